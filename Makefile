@@ -1,0 +1,22 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml tested-versions.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --constraint tested-versions.txt --editable '.[dev]'
+	touch $@
+
+# A second `make demo` continues the first, or prints its result again.
+demo: install
+	$(BIN)/wind-rllib train --out runs/demo $(if $(wildcard runs/demo/config.yaml),--resume)
+
+test: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
+	$(BIN)/mypy
+	$(BIN)/pytest

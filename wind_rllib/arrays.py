@@ -1,0 +1,20 @@
+"""Array type names, and arithmetic on angles."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+
+def wrap(degrees: Floats) -> Floats:
+    """The same angle in [-180, 180)."""
+    return (degrees + 180.0) % 360.0 - 180.0
+
+
+def mean_direction(degrees: Floats) -> float:
+    """The circular mean, in [0, 360)."""
+    return float(np.round(np.angle(np.exp(1j * np.radians(degrees)).mean(), deg=True), 9) % 360.0)

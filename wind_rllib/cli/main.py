@@ -1,0 +1,96 @@
+"""The `wind-rllib` command: its arguments, its output and its exit status."""
+
+import argparse
+import logging
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+from typing import Any, NoReturn
+
+import wind_rllib
+from wind_rllib.errors import InputError, Notice, hint
+from wind_rllib.training.cluster import ONE_THREAD
+
+COMMANDS = {
+    "train": "train a policy, compare it with the baselines and write a report",
+    "presets": "list the presets, or print one as YAML to start from",
+    "evaluate": "try a trained policy on another farm, wind or wake model",
+    "optimize": "make a static yaw table, without learning",
+    "export": "write a trained policy's yaw table as CSV",
+}
+CONFIG_HELP = "a preset or a YAML file (default: horns-rev), then any number of overrides"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See: {self.prog} --help")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """0 when done, 2 for bad input, 1 for anything else."""
+    _own_the_output()
+    try:
+        command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
+        # Imported now, so that each command loads only what it needs.
+        import_module(f"wind_rllib.cli.{command}").run(**vars(arguments))
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 1
+    except (OSError, FloatingPointError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
+    top = _Parser(prog="wind-rllib", description="Train and compare wind farm controllers.")
+    top.add_argument("--version", action="version", version=f"wind-rllib {wind_rllib.__version__}")
+    group = top.add_subparsers(metavar="COMMAND", required=True)
+    parsers = {name: group.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()}
+    for name in ("train", "optimize"):
+        parsers[name].add_argument("words", nargs="*", metavar="[CONFIG] key.path=value", help=CONFIG_HELP)
+    for name in ("evaluate", "export"):
+        parsers[name].add_argument("folder", type=Path, metavar="RUN", help="the folder of a trained run")
+        parsers[name].add_argument(
+            "overrides", nargs="*", metavar="key.path=value", help="changes to its config"
+        )
+    for name in ("evaluate", "optimize"):
+        parsers[name].add_argument(
+            "--out", type=Path, required=True, metavar="DIR", help="a folder for the results"
+        )
+    parsers["export"].add_argument("--out", type=Path, required=True, metavar="FILE", help="a new CSV file")
+    parsers["train"].add_argument(
+        "--out", type=Path, metavar="DIR", help="the run's folder (default: under runs/)"
+    )
+    parsers["train"].add_argument("--resume", action="store_true", help="continue the run in --out")
+    parsers["presets"].add_argument("name", nargs="?", metavar="NAME")
+    if argv and argv[0] in parsers:
+        return argv[0], parsers[argv[0]].parse_intermixed_args(argv[1:])
+    if argv and not argv[0].startswith("-"):
+        raise InputError(f"Unknown command '{argv[0]}'. {hint(argv[0], COMMANDS)}")
+    top.parse_args(argv or ["--help"])
+    raise InputError("Give the command first. See: wind-rllib --help")
+
+
+def _own_the_output() -> None:
+    """Progress goes to standard output and notices to standard error. Libraries' warnings need -W."""
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    logger = logging.getLogger("wind_rllib")
+    logger.handlers, logger.propagate = [logging.StreamHandler(sys.stdout)], False
+    logger.setLevel(logging.INFO)
+
+    def show(message: Warning | str, category: type[Warning], *where: Any, **more: Any) -> None:
+        if issubclass(category, Notice):
+            print(f"note: {message}", file=sys.stderr)
+        elif sys.warnoptions:
+            print(f"{category.__name__}: {message}", file=sys.stderr)
+
+    warnings.showwarning = show
+    warnings.simplefilter("default", Notice)

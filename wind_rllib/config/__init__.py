@@ -1,0 +1,1 @@
+"""The typed configuration, the presets, and the objects built from them."""

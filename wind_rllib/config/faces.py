@@ -1,0 +1,19 @@
+"""Environments for other RL libraries, made from a config."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from wind_rllib.config.build import build_task
+from wind_rllib.config.load import load_config
+from wind_rllib.envs.parallel import ParallelYawEnv
+from wind_rllib.envs.single import YawEnv
+
+
+def yaw_env(config: str | Path = "grid-16", overrides: Sequence[str] = ()) -> YawEnv:
+    """What `gymnasium.make("wind_rllib/Yaw-v0")` calls."""
+    return YawEnv(build_task(load_config(config, overrides)))
+
+
+def parallel_env(config: str | Path = "ippo", overrides: Sequence[str] = ()) -> ParallelYawEnv:
+    """A PettingZoo parallel environment from a preset or file and `key.path=value` overrides."""
+    return ParallelYawEnv(build_task(load_config(config, overrides)))

@@ -1,0 +1,1 @@
+"""The batched environment and its Gymnasium and PettingZoo faces."""

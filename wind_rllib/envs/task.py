@@ -1,0 +1,71 @@
+"""A control task, and the episodes drawn from it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wind_rllib.arrays import Floats, Ints
+from wind_rllib.envs.settings import EnvSettings
+from wind_rllib.farm.farm import Farm
+from wind_rllib.farm.layouts import RandomLayouts
+from wind_rllib.wakes.base import Cases, WakeModel
+from wind_rllib.wind.conditions import Wind
+from wind_rllib.wind.processes import WindProcess
+from wind_rllib.wind.sources import Split
+
+
+@dataclass(frozen=True)
+class Episodes:
+    """All that chance decides in a batch of episodes, so that every controller can meet the same."""
+
+    wind: Wind  # (steps + 1, episodes): what is seen at the reset, then what blows in each step
+    x: Floats  # (episodes, turbines), as are the next two
+    y: Floats
+    stops_at: Floats  # the first moment at which a turbine is off: 0 for all along, inf for never
+    groups: Ints  # (episodes,); episodes of different groups are independent
+
+    @classmethod
+    def steady(cls, farm: Farm, wind: Wind, steps: int) -> "Episodes":
+        cases = Cases.of(farm, wind)
+        stops_at = np.where(cases.active, np.inf, 0.0)
+        return cls(Wind.stack([wind] * (steps + 1)), cases.x, cases.y, stops_at, np.arange(len(wind)))
+
+    @property
+    def steps(self) -> int:
+        return len(self.wind) - 1
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, index: Any) -> "Episodes":
+        arrays = (self.x, self.y, self.stops_at, self.groups)
+        return Episodes(self.wind[:, index], *(array[index] for array in arrays))
+
+    def at(self, moment: Any, episodes: Any = slice(None)) -> Cases:
+        """Moment 0 is the reset and moment k the k-th step. Both arguments may be index arrays."""
+        active = self.stops_at[episodes] > np.asarray(moment)[..., None]
+        return Cases(self.wind[moment, episodes], self.x[episodes], self.y[episodes], active)
+
+
+@dataclass(frozen=True)
+class Task:
+    model: WakeModel
+    wind: WindProcess
+    settings: EnvSettings
+    layouts: RandomLayouts | None = None  # drawn in place of the farm's own positions
+
+    @property
+    def farm(self) -> Farm:
+        return self.model.farm
+
+    def draw(self, rng: np.random.Generator, count: int, split: Split, steps: int | None = None) -> Episodes:
+        steps = steps or self.settings.episode_steps
+        wind, groups = self.wind.paths(rng, count, steps, self.settings.step_seconds, split)
+        cases = Cases.of(self.farm, wind[0])
+        x, y, standing = self.layouts.sample(rng, count) if self.layouts else (cases.x, cases.y, True)
+        stops_at = np.where(cases.active & standing, np.inf, 0.0)
+        if self.settings.outages:
+            fails = rng.random(x.shape) < self.settings.outages
+            stops_at = np.minimum(stops_at, np.where(fails, rng.integers(steps, size=x.shape), np.inf))
+        return Episodes(wind, x, y, stops_at, groups)

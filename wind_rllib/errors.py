@@ -1,0 +1,24 @@
+"""The two ways in which we speak up about a user's input."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, key or row and the cause, and is shown as it is."""
+
+
+class Notice(UserWarning):
+    """Something was chosen for the user, or deserves their attention."""
+
+
+def notify(message: str) -> None:
+    warnings.warn(message, Notice, stacklevel=3)
+
+
+def hint(name: str, known: Iterable[str]) -> str:
+    """What to say after "unknown name": the nearest known one, or all of them."""
+    choices = list(known)
+    close = difflib.get_close_matches(name, choices, n=1)
+    return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."

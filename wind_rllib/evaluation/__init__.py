@@ -1,0 +1,1 @@
+"""Baselines, energy gains and the report."""

@@ -1,0 +1,80 @@
+"""A controller beside its baselines, all on the same test episodes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from wind_rllib.config.schema import Config
+from wind_rllib.envs.task import Episodes, Task
+from wind_rllib.evaluation import outcomes
+from wind_rllib.evaluation.gains import interval, percent
+from wind_rllib.evaluation.outcomes import Outcome
+from wind_rllib.optimize import Spread
+from wind_rllib.optimize.search import OptimizerSettings
+from wind_rllib.progress import say
+from wind_rllib.wakes.base import MAX_YAW
+from wind_rllib.wakes.floris import Floris
+
+HOURS_A_YEAR = 8766
+OPTIMISERS = {"serial-refine": OptimizerSettings(method="serial-refine"), "optimum": OptimizerSettings()}
+
+
+@dataclass(frozen=True)
+class Comparison:
+    task: Task
+    episodes: Episodes
+    subject: str  # the controller that the others are there to judge
+    outcomes: dict[str, Outcome]
+
+    def surplus(self, name: str) -> np.ndarray:
+        """Watts above facing the wind, (steps, episodes)."""
+        return self.outcomes[name].power - self.outcomes["face-wind"].power
+
+    def metrics(self) -> dict[str, dict[str, Any]]:
+        """The `controllers` of results.json."""
+        return {name: self._metrics(name) for name in self.outcomes}
+
+    def check_in_floris(self, count: int) -> dict[str, Any] | None:
+        """The subject's last yaw of the first test episodes, solved by our model and by FLORIS itself."""
+        model = self.task.model
+        if isinstance(model, Floris) or not count:
+            return None
+        say(f"Checking the {self.subject} in FLORIS")
+        cases = self.episodes[:count].at(self.episodes.steps)
+        yaw = np.clip(self.outcomes[self.subject].yaw[-1, :count], -MAX_YAW, MAX_YAW)
+        trials = np.stack([yaw, np.zeros_like(yaw)], axis=1)
+        check: dict[str, Any] = {"cases": len(cases)}
+        for solver in (model, Floris(model.farm, model.settings)):
+            steered, facing = solver.flow(cases, trials).power.sum(axis=-1).T
+            check[f"{solver.name}_energy_gain_percent"] = percent(steered - facing, facing)
+        return check
+
+    def _metrics(self, name: str) -> dict[str, Any]:
+        outcome, surplus, groups = self.outcomes[name], self.surplus(name), self.episodes.groups
+        facing = self.outcomes["face-wind"].power
+        metrics = {
+            "energy_gain_percent": percent(surplus, facing),
+            "energy_gain_interval": interval(surplus, facing, groups),
+            "annual_energy_mwh": float(outcome.power.mean()) * HOURS_A_YEAR / 1e6,
+            "yaw_travel_degrees_per_hour": outcome.travel,
+            "evaluations_per_case": outcome.evaluations,
+        }
+        for ceiling in (other for other in OPTIMISERS if other in self.outcomes):
+            key = f"share_of_{ceiling.replace('-', '_')}"
+            metrics[f"{key}_percent"] = percent(surplus, self.surplus(ceiling))
+            metrics[f"{key}_interval"] = interval(surplus, self.surplus(ceiling), groups)
+        return metrics
+
+
+def compare(
+    config: Config, task: Task, episodes: Episodes, contenders: dict[str, Outcome], spread: Spread
+) -> Comparison:
+    """Add the baselines to `contenders`, the first of which is the subject."""
+    found = contenders | {"face-wind": outcomes.face_wind(task, episodes)}
+    for name in config.evaluation.baselines:
+        if name == "random":
+            found[name] = outcomes.act_at_random(task, episodes, config.evaluation.seed)
+        elif name not in found:
+            found[name] = outcomes.optimise(task, episodes, OPTIMISERS[name], spread)
+    return Comparison(task, episodes, next(iter(contenders)), found)

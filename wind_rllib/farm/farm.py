@@ -1,0 +1,179 @@
+"""A wind farm: positions, turbine types, and which turbines run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from wind_rllib.arrays import Bools, Floats
+from wind_rllib.errors import InputError
+from wind_rllib.farm import layouts
+from wind_rllib.farm.layout_files import read_layout
+from wind_rllib.farm.turbine import DEFAULT_TURBINE, Turbine, load_turbine
+from wind_rllib.files.text import looks_like_file
+
+TurbineLike = str | Path | Turbine
+
+
+class Farm:
+    """Turbines at `x` (east) and `y` (north), in metres.
+
+    `turbine` is a name or a FLORIS turbine file, or one of these for each position. `switched_off` lists
+    turbines by name or by number from 0; they give no power and cast no wake. `floris_settings` holds the
+    solver, flow_field and wake sections of the FLORIS input file that the farm came from.
+    """
+
+    def __init__(
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        turbine: TurbineLike | Sequence[TurbineLike] = DEFAULT_TURBINE,
+        *,
+        names: Sequence[str] | None = None,
+        switched_off: Sequence[int | str] = (),
+        floris_settings: dict[str, Any] | None = None,
+    ) -> None:
+        self.x, self.y = _positions(x, y)
+        self.turbines = _turbines(turbine, len(self.x))
+        self.names = tuple(str(name) for name in (range(len(self.x)) if names is None else names))
+        self.floris_settings = floris_settings
+        self._check_names()
+        self._check_spacing()
+        self.active: Bools = np.ones(len(self.x), dtype=bool)
+        self.active[[self._index(which) for which in switched_off]] = False
+
+    @classmethod
+    def load(
+        cls,
+        layout: str | Path,
+        turbine: TurbineLike | None = None,
+        *,
+        spacing: float | tuple[float, float] = 5.0,
+        scale_to_rotor: bool = False,
+        switched_off: Sequence[int | str] = (),
+        seed: int = 0,
+    ) -> "Farm":
+        """A named layout, a CSV of positions or a FLORIS v4 input file.
+
+        `turbine` replaces the layout's own; with `scale_to_rotor` distances grow with the rotor.
+        `spacing`, in rotor diameters, and `seed` shape generated layouts.
+        """
+        found: dict[str, Any]
+        if isinstance(layout, Path) or looks_like_file(layout):
+            found = read_layout(Path(layout))
+        elif layout in layouts.REAL_FARMS:
+            found = dict(zip(("x", "y", "turbine"), layouts.real_farm(layout), strict=True))
+        else:
+            x, y = layouts.generate(layout, tuple(np.broadcast_to(spacing, 2)), seed)
+            own = _turbines(turbine or DEFAULT_TURBINE, 1)[0]
+            found = {"x": x * own.diameter, "y": y * own.diameter, "turbine": own}
+        chosen = None if turbine is None else _turbines(turbine, 1)[0]
+        try:
+            if chosen and scale_to_rotor:
+                if "turbine" not in found:
+                    raise InputError("scale_to_rotor needs a layout that names its own turbine.")
+                original = cls(**found)
+                scale = chosen.diameter / original.diameter
+                found |= {"x": original.x * scale, "y": original.y * scale}
+            return cls(**(found | {"turbine": chosen} if chosen else found), switched_off=switched_off)
+        except InputError as error:
+            raise InputError(f"{layout}: {error}") from None
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __repr__(self) -> str:
+        return f"<Farm: {self.describe()}>"
+
+    @property
+    def types(self) -> list[Turbine]:
+        """The distinct turbine types, in order of first use."""
+        return list(dict.fromkeys(self.turbines))
+
+    @property
+    def diameter(self) -> float:
+        """The mean rotor diameter in metres: the farm's unit of length."""
+        return float(np.mean([turbine.diameter for turbine in self.turbines]))
+
+    @property
+    def rated_power(self) -> float:
+        """The mean rated power of a turbine in watts: the farm's unit of power."""
+        return sum(kind.rated_power * self.turbines.count(kind) for kind in self.types) / len(self)
+
+    def may_steer(self, wind_speed: Floats) -> Bools:
+        """Between cut-in and cut-out.
+
+        The cosine-loss model lets a yawed rotor see less wind, so that it would run on in a storm. Real
+        turbines stop, and so none of our controllers steers there.
+        """
+        cut_in, cut_out = np.array([kind.operating_speeds for kind in self.types]).T
+        return (wind_speed > cut_in.min()) & (wind_speed <= cut_out.min())
+
+    def describe(self) -> str:
+        text = ", ".join(f"{self.turbines.count(kind)} × {kind.name}" for kind in self.types)
+        off = int((~self.active).sum())
+        return f"{text}, {off} switched off" if off else text
+
+    def _index(self, which: int | str) -> int:
+        if which in self.names:
+            return self.names.index(str(which))
+        if isinstance(which, int | np.integer) and 0 <= which < len(self):
+            return int(which)
+        raise InputError(
+            f"switched_off: there is no turbine {which!r}. Give a name, or a number from 0 to {len(self) - 1}."
+        )
+
+    def _check_names(self) -> None:
+        if len(self.names) != len(self):
+            raise InputError(f"There are {len(self)} turbines but {len(self.names)} names.")
+        for index, name in enumerate(self.names):
+            if self.names.index(name) != index:
+                raise InputError(f"Duplicate turbine: the name '{name}' is used twice.")
+
+    def _check_spacing(self) -> None:
+        distance = np.hypot(self.x[:, None] - self.x, self.y[:, None] - self.y)
+        radius = np.array([turbine.diameter / 2 for turbine in self.turbines])
+        touching = np.argwhere(np.triu(distance < (radius[:, None] + radius) * (1 - 1e-9), k=1))
+        if not len(touching):
+            return
+        first, second = touching[0]
+        pair = f"{self.names[first]} and {self.names[second]}"
+        if distance[first, second] == 0:
+            raise InputError(
+                f"Duplicate turbine: {pair} both stand at ({self.x[first]:.10g}, {self.y[first]:.10g})."
+            )
+        raise InputError(
+            f"Turbines {pair} are {distance[first, second]:.3g} m apart, so their rotors of "
+            f"{2 * radius[first]:.0f} m would touch. Positions must be in metres."
+        )
+
+
+def _positions(x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+    try:
+        east, north = np.array(x, dtype=float), np.array(y, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError("x and y must be lists of numbers.") from None
+    if east.ndim != 1 or east.shape != north.shape:
+        raise InputError(
+            f"x and y must be lists of one length, not of shapes {east.shape} and {north.shape}."
+        )
+    if not 1 <= len(east) <= layouts.MAX_TURBINES:
+        raise InputError(f"A farm has between 1 and {layouts.MAX_TURBINES} turbines, not {len(east)}.")
+    if not (finite := np.isfinite(east) & np.isfinite(north)).all():
+        raise InputError(f"The position of turbine {finite.argmin()} is not a finite number.")
+    return east, north
+
+
+def _turbines(given: TurbineLike | Sequence[TurbineLike], count: int) -> tuple[Turbine, ...]:
+    """One type for each position. Equal definitions become one object; a shared name is not enough."""
+    entries = [given] * count if isinstance(given, str | Path | Turbine) else list(given)
+    if len(entries) != count:
+        raise InputError(f"There are {count} positions but {len(entries)} turbine types.")
+    loaded: dict[TurbineLike, Turbine] = {}
+    for entry in dict.fromkeys(entries):
+        turbine = entry if isinstance(entry, Turbine) else load_turbine(entry)
+        twins = (other for other in loaded.values() if other.definition == turbine.definition)
+        loaded[entry] = next(twins, turbine)
+    return tuple(loaded[entry] for entry in entries)

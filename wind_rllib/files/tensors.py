@@ -1,0 +1,38 @@
+"""Named arrays with a versioned JSON description, in one safetensors file. Nothing is pickled."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from safetensors import SafetensorError, safe_open
+from safetensors.numpy import save
+
+from wind_rllib.errors import InputError
+from wind_rllib.files.text import write_atomically
+
+Arrays = dict[str, np.ndarray]
+
+
+def write_tensors(path: Path, arrays: Arrays, description: dict[str, Any]) -> None:
+    contiguous = {name: np.asarray(array, order="C") for name, array in arrays.items()}
+    write_atomically(path, save(contiguous, metadata={"wind_rllib": json.dumps(description)}))
+
+
+def read_tensors(path: Path, newest_format: int) -> tuple[Arrays, dict[str, Any]]:
+    try:
+        with safe_open(path, framework="numpy") as file:
+            description = json.loads((file.metadata() or {})["wind_rllib"])
+            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        version = description["format"]
+    except (SafetensorError, OSError, KeyError, TypeError, ValueError):
+        raise InputError(f"{path}: damaged, or not written by wind-rllib.") from None
+    check_format(version, newest_format, str(path))
+    return arrays, description
+
+
+def check_format(version: object, newest: int, source: str) -> None:
+    if version not in range(1, newest + 1):
+        raise InputError(
+            f"{source}: has format {version}, and this release reads up to {newest}. Upgrade wind-rllib."
+        )

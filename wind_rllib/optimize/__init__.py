@@ -1,0 +1,66 @@
+"""Static yaw optimisers: the best yaw for steady, perfectly known wind."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from wind_rllib.arrays import Floats, Ints
+from wind_rllib.optimize import coordinate, joint
+from wind_rllib.optimize.search import Method, OptimizerSettings, Search
+from wind_rllib.progress import track
+from wind_rllib.wakes.base import Cases, WakeModel
+
+# Like `map`, and free to do the work elsewhere.
+Spread = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
+
+METHODS: dict[Method, Callable[[Search], None]] = {
+    "alternating": partial(coordinate.alternate, response=coordinate.coarse_to_fine),
+    "alternating-slsqp": partial(coordinate.alternate, response=coordinate.slsqp_response),
+    "serial-refine": coordinate.serial_refine,
+    "slsqp": joint.slsqp,
+    "differential-evolution": joint.differential_evolution,
+    "geometric": joint.geometric,
+}
+SMALLEST_GAIN = 1e-5  # of the farm's power; for less, the turbines face the wind
+PAIRS_PER_CHUNK = 40_000  # cases times turbines squared: a second or two of the compiled model
+
+
+@dataclass(frozen=True)
+class Optimum:
+    yaw: Floats  # (cases, turbines), degrees
+    power: Floats  # (cases,), W
+    evaluations: Ints  # (cases,): farm solutions, a partial one counted as whole
+
+
+def optimize_yaw(
+    model: WakeModel, cases: Cases, limit: float, settings: OptimizerSettings, spread: Spread = map
+) -> Optimum:
+    size = max(PAIRS_PER_CHUNK // len(model.farm) ** 2, 1)
+    # Each chunk takes cases from all over, so that all cost about the same.
+    count = -(-len(cases) // size)
+    chunks = [cases[start::count] for start in range(count)]
+    whole = Optimum(np.zeros(cases.x.shape), np.zeros(len(cases)), np.zeros(len(cases), dtype=int))
+    parts = spread(partial(_optimize_chunk, model, limit, settings), chunks)
+    for start, part in enumerate(track(f"Optimising ({settings.method})", parts, count)):
+        rows = slice(start, None, count)
+        whole.yaw[rows], whole.power[rows], whole.evaluations[rows] = part.yaw, part.power, part.evaluations
+    return whole
+
+
+def _optimize_chunk(model: WakeModel, limit: float, settings: OptimizerSettings, cases: Cases) -> Optimum:
+    yaw = np.zeros(cases.x.shape)
+    best = Optimum(yaw, model.farm_power(cases, yaw), np.ones(len(cases), dtype=int))
+    ceiling = cases.active @ np.array([turbine.rated_power for turbine in model.farm.turbines])
+    rows = np.flatnonzero(
+        model.farm.may_steer(cases.wind.speed) & (best.power * (1 + SMALLEST_GAIN) < ceiling)
+    )
+    if len(rows):
+        search = Search(model, cases[rows], limit, settings)
+        METHODS[settings.method](search)
+        best.evaluations[rows] += search.evaluations
+        gains = search.power > best.power[rows] * (1 + SMALLEST_GAIN)
+        best.yaw[rows[gains]], best.power[rows[gains]] = search.yaw[gains], search.power[gains]
+    return best

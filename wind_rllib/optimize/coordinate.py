@@ -1,0 +1,77 @@
+"""Optimisers that move one turbine at a time, for all cases together."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from wind_rllib.arrays import Floats, Ints
+from wind_rllib.optimize.joint import maximise_by_slsqp
+from wind_rllib.optimize.search import Search, turbine_order
+
+Response = Callable[[Search, Ints, Ints], None]
+
+MAX_SWEEPS = 8
+SETTLED = 1e-4  # a case is done when a sweep adds less than this share of its power
+COARSE_POINTS = 11
+
+
+def serial_refine(search: Search) -> None:
+    """Fleming et al. (2022): five angles for each turbine in turn, then four around the best."""
+
+    def serial(search: Search, rows: Ints, turbine: Ints) -> None:
+        search.try_turbine(rows, turbine, np.tile(np.linspace(-1, 1, 5) * search.limit, (len(rows), 1)))
+
+    def refine(search: Search, rows: Ints, turbine: Ints) -> None:
+        yaw = search.yaw[rows, turbine]
+        low, high = (np.clip(yaw + side * search.limit / 4, -search.limit, search.limit) for side in (-1, 1))
+        five = np.linspace(low, high, 5, axis=1)
+        new = np.abs(five - yaw[:, None]).argsort(axis=1)[:, 1:]
+        search.try_turbine(rows, turbine, np.take_along_axis(five, new, axis=1))
+
+    for response in (serial, refine):
+        _sweep(search, np.arange(len(search.cases)), response)
+
+
+def alternate(search: Search, response: Response) -> None:
+    """Verberne (2024), algorithm 1: sweep best responses until they gain no more."""
+    rows = np.arange(len(search.cases))
+    for _ in range(MAX_SWEEPS):
+        before = search.power[rows]
+        _sweep(search, rows, response)
+        rows = rows[search.power[rows] > before * (1 + SETTLED)]
+
+
+def coarse_to_fine(search: Search, rows: Ints, turbine: Ints) -> None:
+    """After Verberne's algorithm 2, with two fine stages in place of one dense one.
+
+    The best coarse sample need not lie on the highest peak, so the first fine stage looks around the
+    runner-up among the coarse peaks too.
+    """
+    coarse, step = np.linspace(-search.limit, search.limit, COARSE_POINTS, retstep=True)
+    powers = search.try_turbine(rows, turbine, np.tile(coarse, (len(rows), 1)))
+    around = np.array([-2, -1, 1, 2])
+    best = search.yaw[rows, turbine]
+    sides = np.pad(powers, ((0, 0), (1, 1)), constant_values=-np.inf)
+    rivals = (powers > sides[:, :-2]) & (powers > sides[:, 2:]) & (np.abs(coarse - best[:, None]) > step)
+    search.try_turbine(rows, turbine, best[:, None] + around * step / 4)
+    if (some := rivals.any(axis=1)).any():
+        rival = coarse[np.where(rivals, powers, -np.inf).argmax(axis=1)]
+        search.try_turbine(rows[some], turbine[some], rival[some, None] + around * step / 4)
+    search.try_turbine(rows, turbine, search.yaw[rows, turbine][:, None] + around * step / 20)
+
+
+def slsqp_response(search: Search, rows: Ints, turbine: Ints) -> None:
+    for row, one in zip(rows, turbine, strict=True):
+        maximise_by_slsqp(partial(_powers, search, row, one), search.yaw[row, [one]], search)
+
+
+def _powers(search: Search, row: int, turbine: int, yaws: Floats) -> Floats:
+    return search.try_turbine(np.array([row]), np.array([turbine]), yaws.T)[0]
+
+
+def _sweep(search: Search, rows: Ints, response: Response) -> None:
+    for turbine in turbine_order(search.cases[rows], search.settings.order).T:
+        running = search.cases.active[rows, turbine]
+        if running.any():
+            response(search, rows[running], turbine[running])

@@ -1,0 +1,85 @@
+"""Yaw tables: offsets on a grid of wind directions, speeds and turbulence intensities."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from wind_rllib.arrays import Floats, Ints, wrap
+from wind_rllib.farm.farm import Farm
+from wind_rllib.files.table import format_csv
+from wind_rllib.settings import Fraction, Positive, Settings
+from wind_rllib.wind.conditions import Wind
+
+TOP_SPEED = 1.5  # times rated; no usual spacing leaves a wake loss there
+
+
+class TableSettings(Settings):
+    """What is left out is chosen to cover the config's wind."""
+
+    direction_step: Annotated[float, Field(ge=0.1, le=90)] | None = None
+    speeds: Annotated[list[Positive], Field(min_length=1)] | None = None
+    turbulence_intensities: Annotated[list[Fraction], Field(min_length=1)] | None = None
+
+
+@dataclass(frozen=True)
+class Grid:
+    directions: Floats
+    speeds: Floats
+    turbulence_intensities: Floats
+
+    @classmethod
+    def covering(cls, wind: Wind, farm: Farm, settings: TableSettings, fine: bool) -> "Grid":
+        """A grid for `wind`, a large sample. `fine` is for controllers that are cheap to ask."""
+        step = settings.direction_step or (1.0 if fine else 2.0)
+        directions = _steps_over(wind.direction, step) % 360
+        if np.diff(np.unique(np.append(directions, directions[0] + 360))).max() < 10 + step:
+            directions = np.arange(0, 360, step)  # a gap that small is chance
+        turbine = max(farm.types, key=lambda kind: kind.rated_speed)
+        useful = np.clip(wind.speed, turbine.operating_speeds[0] + 1, TOP_SPEED * turbine.rated_speed)
+        intensities = np.round(np.percentile(wind.turbulence_intensity, [10, 50, 90] if fine else [50]), 3)
+        return cls(
+            np.unique(directions),
+            np.unique(settings.speeds or _steps_over(useful, 1.0 if fine else 2.0)),
+            np.unique(settings.turbulence_intensities or intensities),
+        )
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return len(self.directions), len(self.speeds), len(self.turbulence_intensities)
+
+    @property
+    def wind(self) -> Wind:
+        """Every grid point, directions outermost."""
+        axes = np.meshgrid(self.directions, self.speeds, self.turbulence_intensities, indexing="ij")
+        return Wind(*(axis.ravel() for axis in axes))
+
+    def nearest(self, wind: Wind) -> Ints:
+        """For each condition, its place in `self.wind`."""
+        gaps = (
+            wrap(wind.direction[:, None] - self.directions),
+            wind.speed[:, None] - self.speeds,
+            wind.turbulence_intensity[:, None] - self.turbulence_intensities,
+        )
+        return np.ravel_multi_index(tuple(np.abs(gap).argmin(axis=1) for gap in gaps), self.shape)
+
+
+@dataclass(frozen=True)
+class YawTable:
+    grid: Grid
+    yaw: Floats  # (grid points, turbines), degrees
+
+    def look_up(self, wind: Wind) -> Floats:
+        """The nearest row. Interpolating would give zero yaw just where the best one changes sign."""
+        return self.yaw[self.grid.nearest(wind)]
+
+    def to_csv(self, names: Sequence[str]) -> str:
+        header = ["wind_direction", "wind_speed", "turbulence_intensity", *(f"yaw_{name}" for name in names)]
+        return format_csv(header, np.column_stack([*self.grid.wind.arrays, np.round(self.yaw, 2)]))
+
+
+def _steps_over(values: Floats, step: float) -> Floats:
+    """The multiples of `step` that are nearest to some value; a constant stands for itself."""
+    return values[:1] if np.ptp(values) == 0 else np.unique(np.round(values / step)) * step

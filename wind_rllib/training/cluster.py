@@ -1,0 +1,105 @@
+"""Starting Ray on this machine, or joining the cluster that a job runs on."""
+
+import logging
+import os
+import secrets
+import site
+import tempfile
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from wind_rllib.errors import InputError
+
+WORTH_SPREADING = 15.0  # seconds of work left, against the few that Ray's workers need to start
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def start_ray() -> None:
+    """Join the cluster named by RAY_ADDRESS, which `ray job submit` sets, or else start a private one."""
+    address = os.environ.get("RAY_ADDRESS") or "local"
+    if address == "local":
+        # Read when Ray is imported. Despite its name it keeps Ray on the loopback address everywhere.
+        os.environ.setdefault("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "0")
+    import ray
+
+    if ray.is_initialized():
+        return
+    quiet = {"logging_level": logging.ERROR, "log_to_driver": False}
+    if address != "local":
+        ray.init(address, **quiet)
+        return
+    if "RAY_AUTH_TOKEN_PATH" not in os.environ:
+        os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))  # or Ray stores one in the user's home
+    with _environment(_private_home() | ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0"}):
+        ray.init("local", include_dashboard=False, **quiet)
+
+
+def check_room(env_runners: int) -> None:
+    """A local Ray would wait for ever for cores that it lacks. A cluster may still grow."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if (os.environ.get("RAY_ADDRESS") or "local") == "local" and env_runners > cores:
+        raise InputError(
+            f"training.env_runners: {env_runners} need a core each, and this machine has {cores}."
+        )
+
+
+def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    """`map`, which hands the rest to Ray tasks once the first items show that the work is large."""
+    for done, item in enumerate(items, 1):
+        start = time.monotonic()
+        yield function(item)
+        # The first item may include compiling, so only a very slow one counts.
+        seconds, left = time.monotonic() - start, len(items) - done
+        if left > 1 and seconds * left > WORTH_SPREADING and (done > 1 or seconds > WORTH_SPREADING):
+            yield from on_ray(function, items[done:])
+            return
+
+
+def on_ray(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+    start_ray()
+    import ray
+
+    shared, task = ray.put(function), ray.remote(_call)
+    for future in [task.remote(shared, item) for item in items]:
+        yield ray.get(future)
+
+
+def lasting_path(path: Path) -> Path:
+    """A job with a working folder runs in a temporary copy of it; its results go under the home folder."""
+    here = Path.cwd()
+    if not path.is_absolute() and "working_dir_files" in here.parts:
+        here = Path.home() / "wind-rllib"
+    return (here / path.expanduser()).resolve()
+
+
+def _call(function: Callable[[Any], Any], item: Any) -> Any:
+    return function(item)
+
+
+_homes: list[tempfile.TemporaryDirectory] = []  # removed when Python exits
+
+
+def _private_home() -> dict[str, str]:
+    """A Ray head asks cloud metadata addresses where it runs, unless this file is in its home folder."""
+    _homes.append(tempfile.TemporaryDirectory(prefix="wind-rllib-home-", ignore_cleanup_errors=True))
+    home = _homes[-1].name
+    (Path(home) / "ray_bootstrap_config.yaml").write_text("{}\n")
+    return {"HOME": home, "USERPROFILE": home, "PYTHONUSERBASE": site.getuserbase()}
+
+
+@contextmanager
+def _environment(values: dict[str, str]) -> Iterator[None]:
+    """Set variables for the processes started within."""
+    before = {name: os.environ.get(name) for name in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                del os.environ[name]
+            else:
+                os.environ[name] = value

@@ -1,0 +1,40 @@
+"""Steady wake models behind one batched interface."""
+
+import copy
+from functools import cache
+from typing import Any
+
+from wind_rllib.errors import InputError, hint, notify
+from wind_rllib.farm.farm import Farm
+from wind_rllib.farm.layout_files import FLORIS_SECTIONS
+from wind_rllib.files.text import package_file
+from wind_rllib.files.yaml_file import read_yaml
+from wind_rllib.wakes.base import WakeModel
+from wind_rllib.wakes.floris import Floris
+from wind_rllib.wakes.gch import GaussCurlHybrid, NotCovered
+
+MODELS: dict[str, type[WakeModel]] = {"gch": GaussCurlHybrid, "floris": Floris}
+
+
+def wake_model(name: str, farm: Farm, *, shear: float | None = None, veer: float | None = None) -> WakeModel:
+    """The wake model `name` for `farm`, set up as the farm's FLORIS file says, or else as FLORIS's default.
+
+    Where `gch` does not cover those settings, FLORIS itself is used, with a notice.
+    """
+    if name not in MODELS:
+        raise InputError(f"Unknown wake model '{name}'. {hint(name, MODELS)}")
+    settings = copy.deepcopy(farm.floris_settings or _default_settings())
+    given = {"wind_shear": shear, "wind_veer": veer}
+    settings["flow_field"] |= {key: value for key, value in given.items() if value is not None}
+    try:
+        return MODELS[name](farm, settings)
+    except NotCovered as reason:
+        model = Floris(farm, settings)
+        notify(f"Using FLORIS itself, which is far slower, because gch does not cover {reason}.")
+        return model
+
+
+@cache
+def _default_settings() -> dict[str, Any]:
+    defaults = read_yaml(package_file("floris", "default_inputs.yaml"))
+    return {section: defaults[section] for section in FLORIS_SECTIONS}

@@ -1,0 +1,119 @@
+"""The FLORIS library as a wake model."""
+
+import copy
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from wind_rllib.arrays import Floats
+from wind_rllib.errors import InputError
+from wind_rllib.farm.farm import Farm
+from wind_rllib.wakes.base import Cases, Flow, WakeModel
+from wind_rllib.wind.conditions import Wind
+
+ROTORS_PER_RUN = 8_000  # cases times turbines; FLORIS is slower for each case beyond this
+
+
+class Floris(WakeModel):
+    """Any model that FLORIS has. Turbines that are switched off are left out of the farm that it is given."""
+
+    name = "floris"
+    cost = 300.0
+
+    def __init__(self, farm: Farm, settings: dict[str, Any]) -> None:
+        super().__init__(farm, settings)
+        flow_field = settings["flow_field"]
+        if flow_field.get("heterogeneous_inflow_config"):
+            raise InputError(
+                "The FLORIS file's flow_field.heterogeneous_inflow_config holds for its own list of wind "
+                "conditions, and cannot be applied to others. Remove it to use uniform inflow."
+            )
+        if flow_field.get("reference_wind_height") == -1 and len({t.hub_height for t in farm.types}) > 1:
+            # FLORIS asks for a height here; wind speeds are then taken at the first turbine's hub.
+            self.settings = settings | {
+                "flow_field": flow_field | {"reference_wind_height": farm.turbines[0].hub_height}
+            }
+        try:
+            with _quiet():
+                probe = Cases(
+                    Wind.checked(270, 8, 0.06), farm.x[None], farm.y[None], np.ones((1, len(farm)), bool)
+                )
+                self.library_model(probe).run()
+        except Exception as error:  # FLORIS refuses settings with errors of many kinds
+            cause = " ".join(str(error).split())[:300]
+            raise InputError(
+                f"FLORIS refuses this farm's settings: {type(error).__name__}: {cause}"
+            ) from None
+
+    def library_model(self, cases: Cases, yaw: Floats | None = None) -> Any:
+        """A `floris.FlorisModel` of the active turbines, for cases that share one layout."""
+        from floris import FlorisModel
+
+        active = cases.active[0]
+        kinds = self.farm.types
+        # FLORIS tells turbine types apart by name alone.
+        definitions = [kind.definition | {"turbine_type": f"type_{i}"} for i, kind in enumerate(kinds)]
+        content = self.settings | {
+            "name": "wind-rllib",
+            "description": "",
+            "floris_version": "v4",
+            "logging": {sink: {"enable": False, "level": "ERROR"} for sink in ("console", "file")},
+            "farm": {
+                "layout_x": cases.x[0, active].tolist(),
+                "layout_y": cases.y[0, active].tolist(),
+                "turbine_type": [
+                    definitions[kinds.index(self.farm.turbines[i])] for i in active.nonzero()[0]
+                ],
+            },
+            "flow_field": self.settings["flow_field"]
+            | {
+                "wind_directions": cases.wind.direction.tolist(),
+                "wind_speeds": cases.wind.speed.tolist(),
+                "turbulence_intensities": cases.wind.turbulence_intensity.tolist(),
+            },
+        }
+        model = FlorisModel(copy.deepcopy(content))
+        if yaw is not None:
+            model.set_operation(yaw_angles=np.array(yaw[:, active], dtype=float))
+        return model
+
+    def flow(self, cases: Cases, yaw: Floats) -> Flow:
+        count, trials, turbines = yaw.shape
+        flat, angles = cases[np.repeat(np.arange(count), trials)], yaw.reshape(-1, turbines)
+        power, speed = np.zeros(angles.shape), np.zeros(angles.shape)
+        # In a calm there is nothing to solve, and FLORIS would divide by zero.
+        rows = np.flatnonzero((flat.wind.speed > 0) & flat.active.any(axis=1))
+        _, layout = np.unique(np.hstack([flat.x, flat.y, flat.active])[rows], axis=0, return_inverse=True)
+        for group in np.unique(layout):
+            same = rows[layout == group]
+            for run in np.array_split(same, -(-len(same) * turbines // ROTORS_PER_RUN)):
+                with _quiet():
+                    model = self.library_model(flat[run], angles[run])
+                    model.run()
+                    cells = np.ix_(run, flat.active[run[0]])
+                    power[cells], speed[cells] = model.get_turbine_powers(), model.turbine_average_velocities
+        if not (finite := np.isfinite(power).all(axis=1)).all():
+            direction, wind_speed, intensity = (values[finite.argmin()] for values in flat.wind.arrays)
+            raise FloatingPointError(
+                f"FLORIS gave no finite power at {direction:g}°, {wind_speed:g} m/s and turbulence "
+                f"intensity {intensity:g}."
+            )
+        return Flow(power.reshape(yaw.shape), speed.reshape(yaw.shape))
+
+    def speed_at(self, case: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
+        """Wind speed at hub height at the points `x`, `y`, for one case with `yaw` (1, turbines)."""
+        height = np.full(x.size, self.farm.turbines[0].hub_height)
+        with _quiet():
+            speeds = self.library_model(case, yaw).sample_flow_at_points(x.ravel(), y.ravel(), height)
+        return speeds.reshape(x.shape)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """FLORIS computes invalid values upstream of a rotor, then masks them. We check what it returns."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        yield

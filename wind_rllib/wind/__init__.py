@@ -1,0 +1,1 @@
+"""Where wind conditions come from, and how they change in time."""
