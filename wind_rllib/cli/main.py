@@ -20,6 +20,7 @@ COMMANDS = {
     "evaluate": "try a trained policy on another farm, wind or wake model",
     "optimize": "make a static yaw table, without learning",
     "export": "write a trained policy's yaw table as CSV",
+    "fit": "fit wind processes to measurements",
 }
 CONFIG_HELP = "a preset or a YAML file (default: horns-rev), then any number of overrides"
 
@@ -70,6 +71,16 @@ def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
     )
     parsers["train"].add_argument("--resume", action="store_true", help="continue the run in --out")
     parsers["presets"].add_argument("name", nargs="?", metavar="NAME")
+    fit = parsers["fit"].add_argument
+    fit("kind", choices=["wind"], help="what to fit")
+    fit("file", type=Path, metavar="FILE", help="a CSV of wind direction, speed and turbulence intensity")
+    fit(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="a folder for the model and its plot (default: named after FILE)",
+    )
+    fit("--turbulence-intensity", type=float, metavar="TI", help="a constant, in place of the file's column")
     if argv and argv[0] in parsers:
         return argv[0], parsers[argv[0]].parse_intermixed_args(argv[1:])
     if argv and not argv[0].startswith("-"):

@@ -6,9 +6,10 @@ from pathlib import Path
 from wind_rllib.cli import shared
 from wind_rllib.config.build import build_grid, build_task
 from wind_rllib.config.load import load_config
+from wind_rllib.evaluation.classical import Tracker
 from wind_rllib.evaluation.comparison import OPTIMISERS, compare
 from wind_rllib.evaluation.held_out import held_out
-from wind_rllib.evaluation.outcomes import optimise, run_table
+from wind_rllib.evaluation.outcomes import optimise
 from wind_rllib.files.text import write_atomically
 from wind_rllib.optimize import optimize_yaw
 from wind_rllib.optimize.table import YawTable
@@ -49,7 +50,10 @@ def run(words: Sequence[str], out: Path) -> None:
     )
     # Beside the table, its method run on each test case itself: the difference is the cost of the grid.
     name = next((name for name, known in OPTIMISERS.items() if known == settings), "table-method")
-    contenders = {"table": run_table(task, test, table), name: optimise(task, test, settings, cluster.spread)}
+    contenders = {
+        "table": Tracker(table.look_up).run(task, test),
+        name: optimise(task, test, settings, cluster.spread),
+    }
     effort = {"table": {"rows": len(best.yaw), "evaluations": int(best.evaluations.sum())}}
     results = write_results(
         out, config, compare(config, task, test, contenders, cluster.spread), UNTRAINED | effort

@@ -1,7 +1,7 @@
 """Steps that several commands take."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,16 @@ from wind_rllib.files.text import write_atomically
 from wind_rllib.progress import say
 
 RUN_FILES = ("config.yaml", "results.json", "report.html", "policy", "checkpoints", "yaw_table.csv")
-BUILT_INTO_POLICY = ("network", "training", "schedule", "stop", "env.neighbours", "env.yaw_limit")
+BUILT_INTO_POLICY = (
+    "network",
+    "training",
+    "schedule",
+    "stop",
+    "sensors",
+    "env.action",
+    "env.neighbours",
+    "env.yaw_limit",
+)
 
 
 def split_words(words: Sequence[str]) -> tuple[str | None, Sequence[str]]:
@@ -32,7 +41,12 @@ def stored_config(folder: Path, overrides: Sequence[str] = ()) -> Config:
 
 def config_for_policy(folder: Path, overrides: Sequence[str]) -> Config:
     config = stored_config(folder, overrides)
-    if key := first_key(parse_overrides(overrides), lambda key: within(key, BUILT_INTO_POLICY)):
+    changed = [
+        key
+        for key in parse_overrides(overrides)
+        if not {"noise", "bias"} & {*key.split(".")[1:3]} or key.startswith("training")
+    ]
+    if key := first_key(changed, lambda key: within(key, BUILT_INTO_POLICY)):
         raise InputError(f"{key}: was settled when the policy was trained, and cannot be changed for it.")
     return config
 
@@ -41,7 +55,7 @@ def within(key: str, sections: Sequence[str]) -> bool:
     return any(key == section or key.startswith(f"{section}.") for section in sections)
 
 
-def first_key(values: dict[str, Any], test: Callable[[str], bool]) -> str | None:
+def first_key(values: Iterable[str], test: Callable[[str], bool]) -> str | None:
     return next((key for key in values if test(key)), None)
 
 

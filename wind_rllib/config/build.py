@@ -4,16 +4,21 @@ from pathlib import Path
 
 import numpy as np
 
+from wind_rllib.config.load import WIND_TUNNEL_NAME
 from wind_rllib.config.schema import Config, FarmSettings, WindSettings
-from wind_rllib.envs.task import Task
+from wind_rllib.envs.sensors import Sensors
+from wind_rllib.envs.task import Plant, Task
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layouts import RandomLayouts, is_random
 from wind_rllib.optimize.table import Grid
 from wind_rllib.wakes import wake_model
-from wind_rllib.wind.processes import Fixed, RandomWalk, WindProcess
+from wind_rllib.wind.fitted import FittedWind
+from wind_rllib.wind.markov import MarkovChain
+from wind_rllib.wind.ornstein_uhlenbeck import WIND_TUNNEL, OrnsteinUhlenbeck
+from wind_rllib.wind.processes import Fixed, RandomWalk, Replay, WindProcess
 from wind_rllib.wind.series_files import pywake_year, read_series
-from wind_rllib.wind.sources import WindRanges, WindSource
+from wind_rllib.wind.sources import WindRanges, WindSeries, WindSource
 
 CLOSEST_RANDOM_SPACING = 1 / 0.6  # rotor diameters; any closer and random rotors could touch
 
@@ -28,7 +33,8 @@ def build_task(config: Config) -> Task:
             raise InputError(f"farm.spacing: random layouts need at least {CLOSEST_RANDOM_SPACING:.2f}.")
         along, across = config.farm.spacing
         layouts = RandomLayouts(len(farm), (along * farm.diameter, across * farm.diameter))
-    return Task(model, wind, config.env, layouts)
+    Sensors(farm, config.sensors, anemometers=False)  # refuses a grid that is too fine
+    return Task(Plant(model, config.env, config.sensors), wind, layouts)
 
 
 def build_farm(settings: FarmSettings) -> Farm:
@@ -39,21 +45,46 @@ def build_farm(settings: FarmSettings) -> Farm:
 
 
 def build_wind(settings: WindSettings) -> WindProcess:
-    source: WindSource
-    if settings.is_ranges:
-        source = WindRanges(
-            settings.direction or (0, 360),
-            settings.speed or (6, 12),
-            settings.turbulence_intensity or (0.06, 0.06),
-        )
-    elif settings.file:
-        source = read_series(Path(settings.file), settings.turbulence_intensity)
-    else:
-        source = pywake_year(settings.turbulence_intensity)
-    if settings.process == "fixed":
-        return Fixed(source)
-    bounds = source.speed if isinstance(source, WindRanges) else (0.0, float("inf"))
-    return RandomWalk(source, settings.direction_step, settings.speed_step, bounds)
+    match settings.process:
+        case "fixed":
+            return Fixed(_source(settings))
+        case "random-walk":
+            source = _source(settings)
+            bounds = source.speed if isinstance(source, WindRanges) else (0.0, float("inf"))
+            return RandomWalk(source, settings.direction_step, settings.speed_step, bounds)
+        case "replay":
+            return Replay(_series(settings))
+        case "ornstein-uhlenbeck":
+            return _stored(settings) if settings.model else OrnsteinUhlenbeck.fit(_series(settings))
+        case "markov":
+            return _stored(settings) if settings.model else MarkovChain.fit(_series(settings))
+
+
+def _source(settings: WindSettings) -> WindSource:
+    if not settings.is_ranges:
+        return _series(settings)
+    return WindRanges(
+        settings.direction or (0, 360),
+        settings.speed or (6, 12),
+        settings.turbulence_intensity or (0.06, 0.06),
+    )
+
+
+def _series(settings: WindSettings) -> WindSeries:
+    if settings.file:
+        return read_series(Path(settings.file), settings.turbulence_intensity)
+    return pywake_year(settings.turbulence_intensity)
+
+
+def _stored(settings: WindSettings) -> WindProcess:
+    named = settings.model == WIND_TUNNEL_NAME
+    fitted = (
+        FittedWind(ornstein_uhlenbeck=WIND_TUNNEL) if named else FittedWind.load(Path(str(settings.model)))
+    )
+    process = fitted.markov if settings.process == "markov" else fitted.ornstein_uhlenbeck
+    if process is None:
+        raise InputError(f"wind.model: {settings.model} holds no {settings.process} process.")
+    return process
 
 
 def build_grid(config: Config, task: Task, fine: bool) -> Grid:

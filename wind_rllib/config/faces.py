@@ -9,9 +9,14 @@ from wind_rllib.envs.parallel import ParallelYawEnv
 from wind_rllib.envs.single import YawEnv
 
 
-def yaw_env(config: str | Path = "grid-16", overrides: Sequence[str] = ()) -> YawEnv:
+def yaw_env(
+    config: str | Path = "grid-16", overrides: Sequence[str] = (), render_mode: str | None = None
+) -> YawEnv:
     """What `gymnasium.make("wind_rllib/Yaw-v0")` calls."""
-    return YawEnv(build_task(load_config(config, overrides)))
+    return YawEnv(build_task(load_config(config, overrides)), render_mode)
+
+
+yaw_env.metadata = YawEnv.metadata  # type: ignore[attr-defined]  # where Gymnasium looks for render modes
 
 
 def parallel_env(config: str | Path = "ippo", overrides: Sequence[str] = ()) -> ParallelYawEnv:

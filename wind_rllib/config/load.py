@@ -1,6 +1,6 @@
 """From a preset or a file, and `key.path=value` overrides, to a checked config."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -16,12 +16,19 @@ from wind_rllib.files.yaml_file import parse_yaml, read_yaml
 
 DEFAULT_PRESET = "horns-rev"
 PRESETS = {path.stem: path for path in sorted((Path(__file__).parent / "presets").glob("*.yaml"))}
-FILE_KEYS = {"farm.layout": looks_like_file, "farm.turbine": is_turbine_file, "wind.file": bool}
+WIND_TUNNEL_NAME = "wind-tunnel"
+FILE_KEYS: dict[str, Callable[[str], bool]] = {
+    "farm.layout": looks_like_file,
+    "farm.turbine": is_turbine_file,
+    "wind.file": bool,
+    "wind.model": lambda name: name != WIND_TUNNEL_NAME,
+}
 # Overriding a key on the left drops what the config had for those on the right.
 DISPLACES = {
     "stop.seconds": ["stop.iterations"],
     "stop.iterations": ["stop.seconds"],
-    "wind.file": ["wind.direction", "wind.speed", "wind.turbulence_intensity"],
+    "wind.file": ["wind.direction", "wind.speed", "wind.turbulence_intensity", "wind.model"],
+    "wind.model": ["wind.file", "wind.direction", "wind.speed", "wind.turbulence_intensity"],
     "wind.direction": ["wind.file"],
     "wind.speed": ["wind.file"],
 }

@@ -1,10 +1,11 @@
 """Every key of a config. docs/configuration.md explains them."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
-from wind_rllib.envs.settings import EnvSettings
+from wind_rllib.envs.settings import EnvSettings, SensorSettings
+from wind_rllib.farm.layouts import is_random
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import TableSettings
 from wind_rllib.policies.settings import NetworkSettings
@@ -26,6 +27,9 @@ Rising = AfterValidator(_rising)
 Seed = Annotated[Whole, Field(lt=2**31)]
 
 
+Baseline = Literal["random", "constant-offsets", "proportional", "lookup-table", "serial-refine", "optimum"]
+
+
 class FarmSettings(Settings):
     layout: str = "horns-rev-1"
     turbine: str | None = None
@@ -42,7 +46,8 @@ class WindSettings(Settings):
     turbulence_intensity: Annotated[tuple[Fraction, Fraction], OneOrTwo, Rising] | None = None
     shear: Annotated[float, Field(ge=-1, le=1)] | None = None
     veer: Annotated[float, Field(ge=-45, le=45)] | None = None
-    process: Literal["fixed", "random-walk"] = "fixed"
+    process: Literal["fixed", "random-walk", "replay", "ornstein-uhlenbeck", "markov"] = "fixed"
+    model: str | None = None
     direction_step: NonNegative = 3.0
     speed_step: NonNegative = 1.0
 
@@ -54,11 +59,20 @@ class WindSettings(Settings):
     def _check(self) -> Self:
         if self.file and self.is_ranges:
             raise ValueError("give either `file` or ranges of `direction` and `speed`, not both")
+        fitted = self.process in ("ornstein-uhlenbeck", "markov")
+        if self.is_ranges and self.process not in ("fixed", "random-walk"):
+            raise ValueError(f"`process: {self.process}` takes no ranges of `direction` and `speed`")
+        if self.model and not fitted:
+            raise ValueError("`model` is for `process: ornstein-uhlenbeck` or `markov`")
+        if self.model and (self.file or self.turbulence_intensity):
+            raise ValueError(
+                "a `model` gives the wind by itself; leave `file` and `turbulence_intensity` out"
+            )
         return self
 
 
 class TrainingSettings(Settings):
-    algorithm: Literal["ppo", "reinforce"] = "ppo"
+    algorithm: Literal["ppo", "reinforce", "sac", "td3"] = "ppo"
     env_runners: Whole = 0
     envs: Count | None = None
     fragment_steps: Count | None = None
@@ -73,6 +87,14 @@ class TrainingSettings(Settings):
     gamma: Annotated[float, Field(ge=0, lt=1)] = 0.3
     gae_lambda: Fraction = 0.9
     yaw_penalty: NonNegative = 0.002
+    updates: Count = 32
+    batch_steps: Count = 128
+    buffer_steps: Count = 100_000
+    tau: Annotated[float, Field(gt=0, le=1)] = 0.05
+
+    @property
+    def is_off_policy(self) -> bool:
+        return self.algorithm in ("sac", "td3")
 
 
 class ScheduleSettings(Settings):
@@ -106,7 +128,7 @@ class StopSettings(Settings):
 
 
 class EvaluationSettings(Settings):
-    baselines: list[Literal["random", "serial-refine", "optimum"]] = ["random", "serial-refine", "optimum"]
+    baselines: list[Baseline] | None = None
     test_episodes: Count | None = None
     validation_episodes: Count | None = None
     episode_steps: Count | None = None
@@ -134,6 +156,7 @@ class Config(Settings):
     wind: WindSettings = WindSettings()
     wake_model: str = "gch"
     env: EnvSettings = EnvSettings()
+    sensors: SensorSettings = SensorSettings()
     network: NetworkSettings = NetworkSettings()
     training: TrainingSettings = TrainingSettings()
     schedule: ScheduleSettings = ScheduleSettings()
@@ -143,6 +166,18 @@ class Config(Settings):
     table: TableSettings = TableSettings()
     checkpoints: CheckpointSettings = CheckpointSettings()
     wandb: WandbSettings = WandbSettings()
+
+    @property
+    def baselines(self) -> list[Baseline]:
+        """Controllers on the policy's sensors matter only where those or the drives fall short of perfect."""
+        if self.evaluation.baselines is not None:
+            return self.evaluation.baselines
+        ideal = self.env.episode_steps == 1 and self.sensors == SensorSettings()
+        return (
+            ["random", "serial-refine", "optimum"]
+            if ideal or is_random(self.farm.layout)
+            else list(get_args(Baseline))
+        )
 
     @property
     def fragment_steps(self) -> int:
@@ -172,6 +207,35 @@ class Config(Settings):
         if training.exploration == "oscillating" and env.baseline == "mean-action":
             raise ValueError(
                 "training.exploration: oscillating compares steps, so it needs env.baseline=zero-yaw"
+            )
+        if training.exploration == "oscillating" and (
+            env.action != "wind" or self.wake_model == "quasi-dynamic"
+        ):
+            raise ValueError(
+                "training.exploration: oscillating needs env.action=wind and a steady wake_model"
+            )
+        if training.is_off_policy and (
+            self.schedule.order != "together" or training.exploration == "oscillating"
+        ):
+            raise ValueError(
+                f"training.algorithm: {training.algorithm} takes no turns and no oscillating sweeps"
+            )
+        if training.is_off_policy and env.baseline == "mean-action":
+            raise ValueError(
+                f"training.algorithm: {training.algorithm} replays old rewards, which must not depend on the "
+                "policy of their time. Set env.baseline=zero-yaw"
+            )
+        if self.network.critic == "head" and (training.is_off_policy or self.sensors.has_privileged):
+            raise ValueError(
+                "network.critic: SAC, TD3 and privileged sensors need a critic of its own: graph, mlp or local"
+            )
+        if self.wake_model == "quasi-dynamic" and env.episode_steps == 1:
+            raise ValueError(
+                "wake_model: quasi-dynamic wakes need time to travel. Set env.episode_steps above 1"
+            )
+        if is_random(self.farm.layout) and {"proportional", "lookup-table"} & {*self.baselines}:
+            raise ValueError(
+                f"evaluation.baselines: a lookup table is for one layout, and {self.farm.layout} draws many"
             )
         if training.envs is not None and training.envs < training.env_runners:
             raise ValueError("training.envs: must be at least training.env_runners, which share them")

@@ -5,12 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, wrap
-from wind_rllib.envs.actuator import turn
-from wind_rllib.envs.graph import STRENGTH
-from wind_rllib.envs.observation import Observation, Observer
-from wind_rllib.envs.settings import EnvSettings
-from wind_rllib.envs.task import Episodes
-from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, WakeModel
+from wind_rllib.envs.observer import Observation, Observer
+from wind_rllib.envs.sensors import Readings, Sensors
+from wind_rllib.envs.task import Episodes, Plant
+from wind_rllib.wakes.base import MAX_YAW, Simulation
 
 
 @dataclass(frozen=True)
@@ -18,8 +16,7 @@ class Step:
     """The outcome of one step. Arrays are (farms, turbines)."""
 
     power: Floats  # W
-    gain: Floats  # power less the baseline's, in units of rated power
-    reward: Floats  # the gain that each turbine is credited with
+    gain: Floats  # power less the cost of turning, less the same for the baseline; in units of rated power
     travel: Floats  # degrees that the nacelle turned
     active: Bools
 
@@ -27,65 +24,89 @@ class Step:
 class BatchedEnv:
     """In a step the nacelles turn, then the wind moves on, then power is made in the new wind.
 
-    An action from -1 to 1 asks for a yaw from -yaw_limit to yaw_limit. All episodes of a batch end together.
+    All episodes of a batch end together. A baseline is a twin of each farm in the same wind, whose turbines
+    either face that wind exactly or carry out the policy's mean action.
     """
 
-    def __init__(self, model: WakeModel, settings: EnvSettings, local: bool = False) -> None:
-        self.model, self.settings = model, settings
-        self.observer = Observer(model.farm, settings, local)
-        self._rated_power = model.farm.rated_power
+    def __init__(self, plant: Plant, local: bool = False) -> None:
+        self.model, self.settings, farm = plant.model, plant.settings, plant.model.farm
+        self.sensors = Sensors(farm, plant.sensors, anemometers=local)
+        self.observer = Observer(farm, plant.settings, self.sensors, local)
+        self._rated_power = farm.rated_power
 
     def reset(self, episodes: Episodes, yaw: Floats | None = None) -> None:
-        self.episodes, self.moment = episodes, 0
-        self.cases = episodes.at(0)
-        self.yaw = np.zeros(episodes.x.shape) if yaw is None else yaw * self.cases.active
-        self._flow: Flow | None = None
+        self.episodes, self.moment, self.cases = episodes, 0, episodes.at(0)
+        self._noise = None if episodes.noise_seed is None else np.random.default_rng(episodes.noise_seed)
+        start = np.zeros(episodes.x.shape) if yaw is None else yaw * self.cases.active
+        self._yaws = np.repeat(start[:, None], 1 if self.settings.baseline == "none" else 2, axis=1)
+        self._flow = self.model.simulation(self.settings.step_seconds)
+        self._rotor_speed = np.zeros(start.shape)
+        if self.sensors.needs_flow or self.model.has_memory:
+            self._advance()
+        self.observer.reset(episodes.x, episodes.y)
+        self._readings: Readings | None = None
         self._observation: Observation | None = None
 
     @property
     def done(self) -> bool:
         return self.moment == self.episodes.steps
 
+    @property
+    def yaw(self) -> Floats:
+        """Degrees from the true wind."""
+        return self._yaws[:, 0]
+
+    @property
+    def heading(self) -> Floats:
+        return self.cases.wind.direction[:, None] - self.yaw
+
+    def current_flow(self) -> Simulation:
+        """A reset leaves the flow unsolved unless a sensor needs it."""
+        if not self.moment and not self.model.has_memory:
+            self._advance()
+        return self._flow
+
+    def read(self) -> Readings:
+        if self._readings is None:
+            self._readings = self.sensors.read(
+                self.cases, self.yaw, self._flow, self._rotor_speed, self._noise
+            )
+        return self._readings
+
     def observe(self) -> Observation:
         if self._observation is None:
-            rotor_speed = None
-            if self.observer.local:
-                rotor_speed = (self._flow or self._solve(self.cases, [self.yaw])[:, 0]).wind_speed
-            self._observation = self.observer.observe(self.cases, self.yaw, rotor_speed)
+            self._observation = self.observer.observe(self.read(), self.heading, self.cases.active)
         return self._observation
 
     def step(self, action: Floats, mean_action: Floats | None = None) -> Step:
         """Without `mean_action`, the baseline of that name is the zero-yaw one."""
         if not np.isfinite(action).all():
             raise FloatingPointError("An action is not a finite number.")
-        now, then = self.cases, self.episodes.at(self.moment + 1)
-        shift = wrap(then.wind.direction - now.wind.direction)[:, None]
-        turned = self._turn(action)
-        trials = [wrap(turned + shift) * then.active]
+        self.observe()
+        twin_turn = None
         if self.settings.baseline == "mean-action" and mean_action is not None:
-            trials.append(wrap(self._turn(mean_action) + shift))
-        elif self.settings.baseline != "none":
-            trials.append(np.zeros_like(turned))
-        flow = self._solve(then, trials)
-        power = flow.power[:, 0]
-        gain = (power - flow.power[:, 1:].sum(axis=1)) / self._rated_power
-        step = Step(power, gain, self._credit(gain), np.abs(turned - self.yaw) * now.active, then.active)
-        self.moment, self.cases, self.yaw = self.moment + 1, then, trials[0]
-        self._flow, self._observation = flow[:, 0], None
-        return step
+            twin_turn = self.observer.turn(mean_action, self.cases.wind.direction[:, None] - self._yaws[:, 1])
+        return self.move(self.observer.turn(action, self.heading), twin_turn)
 
-    def _turn(self, action: Floats) -> Floats:
-        target = action * self.settings.yaw_limit * self.model.farm.may_steer(self.cases.wind.speed)[:, None]
-        return turn(self.yaw, target, self.settings.yaw_limit, self.settings.largest_turn)
+    def move(self, turn: Floats, twin_turn: Floats | None = None) -> Step:
+        """A step for controllers that work out their own turn, in degrees counter-clockwise."""
+        before = self.cases
+        self.moment += 1
+        self.cases = self.episodes.at(self.moment)
+        turns = np.zeros(self._yaws.shape)
+        turns[:, 0] = turn * before.active
+        if twin_turn is not None:
+            turns[:, 1] = twin_turn * before.active
+        shift = (self.cases.wind.direction - before.wind.direction)[:, None, None]
+        self._yaws = wrap(self._yaws + turns + shift) * self.cases.active[:, None]
+        if twin_turn is None:
+            self._yaws[:, 1:] = 0.0
+        power, travel = self._advance(), np.abs(turns)
+        earned = power / self._rated_power - self.settings.travel_cost / self.settings.step_seconds * travel
+        self._readings = self._observation = None
+        return Step(power[:, 0], earned[:, 0] - earned[:, 1:].sum(axis=1), travel[:, 0], self.cases.active)
 
-    def _solve(self, cases: Cases, trials: list[Floats]) -> Flow:
-        return self.model.flow(cases, np.clip(np.stack(trials, axis=1), -MAX_YAW, MAX_YAW))
-
-    def _credit(self, gain: Floats) -> Floats:
-        if self.settings.credit == "own":
-            return gain
-        if self.settings.credit == "team":
-            return gain.sum(axis=1, keepdims=True) * self.cases.active
-        seen, k = self.observe(), self.settings.neighbours
-        behind = gain[np.arange(len(gain))[:, None, None], seen["neighbours"][..., :k]]
-        return gain + (behind * (seen["edges"][..., :k, STRENGTH] > 0)).sum(axis=-1)
+    def _advance(self) -> Floats:
+        flow = self._flow.advance(self.cases, np.minimum(np.maximum(self._yaws, -MAX_YAW), MAX_YAW))
+        self._rotor_speed = flow.wind_speed[:, 0]
+        return flow.power

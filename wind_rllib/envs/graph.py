@@ -8,7 +8,8 @@ from numba import njit
 from wind_rllib.arrays import Bools, Floats, Ints
 
 EDGE_FEATURES = 5
-STRENGTH = 0  # the edge feature that is 0 in an empty slot
+STRENGTH, DISTANCE = 0, 1  # places among the edge features; the strength of an empty slot is 0
+USUAL_SPACING = 7.0
 WEAKEST = 0.003  # of a full wake just behind a rotor
 
 
@@ -64,8 +65,13 @@ def wake_graph(x: Floats, y: Floats, active: Bools, k: int) -> tuple[Ints, Float
                 j, sign = slots[i, slot], 1 if slot < k else -1
                 dx, dy = sign * (x[case, j] - x[case, i]), sign * (y[case, j] - y[case, i])
                 edges[case, i, slot, STRENGTH] = math.sqrt(strengths[i, slot])
-                edges[case, i, slot, 1] = math.log(max(dx, 1.0) / 7)
+                edges[case, i, slot, DISTANCE] = math.log(max(dx, 1.0) / USUAL_SPACING)
                 edges[case, i, slot, 2] = dy / _width(dx)
                 edges[case, i, slot, 3] = math.tanh(2 * dy)
                 edges[case, i, slot, 4] = math.tanh(12 * dy)  # the best yaw changes sign near dy = 0
     return neighbours, edges
+
+
+def downstream_distance(edges: Floats) -> Floats:
+    """Rotor diameters along the wind, from edge features."""
+    return USUAL_SPACING * np.exp(edges[..., DISTANCE])

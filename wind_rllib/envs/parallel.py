@@ -8,7 +8,8 @@ from pettingzoo import ParallelEnv
 
 from wind_rllib.arrays import Floats
 from wind_rllib.envs.batched import BatchedEnv
-from wind_rllib.envs.observation import BOUND
+from wind_rllib.envs.credit import credit
+from wind_rllib.envs.observer import BOUND
 from wind_rllib.envs.task import Task
 
 
@@ -16,7 +17,7 @@ class ParallelYawEnv(ParallelEnv):
     """One agent, `turbine_<name>`, for each turbine that runs.
 
     Actions
-        One number from -1 to 1: the turbine's yaw from the wind, as a share of `env.yaw_limit`.
+        One number from -1 to 1, as for `YawEnv`.
     Observations
         The `local` row of `Observer`: what a turbine can work out from its own instruments and the layout.
     Reward
@@ -29,7 +30,7 @@ class ParallelYawEnv(ParallelEnv):
     render_mode = None
 
     def __init__(self, task: Task) -> None:
-        self._task, self._batch = task, BatchedEnv(task.model, task.settings, local=True)
+        self._task, self._batch = task, BatchedEnv(task.plant, local=True)
         self._rng = np.random.default_rng()
         self._index = {f"turbine_{task.farm.names[i]}": i for i in np.flatnonzero(task.farm.active)}
         self.possible_agents = list(self._index)
@@ -59,11 +60,13 @@ class ParallelYawEnv(ParallelEnv):
             return {}, {}, {}, {}, {}
         joint = np.zeros((1, len(self._task.farm)))
         joint[0, list(acting.values())] = [np.asarray(actions[agent]).item() for agent in acting]
+        seen = self._batch.observe()
         step = self._batch.step(joint)
+        reward = credit(self._task.settings.credit, step.gain, seen)[0] * step.active[0]
         single = self._task.settings.episode_steps == 1
         terminated = {agent: single or not step.active[0, i] for agent, i in acting.items()}
         truncated = {agent: self._batch.done and not terminated[agent] for agent in acting}
-        rewards = {agent: float(step.reward[0, i]) for agent, i in acting.items()}
+        rewards = {agent: float(reward[i]) for agent, i in acting.items()}
         infos = {
             agent: {"power": step.power[0, i], "yaw": self._batch.yaw[0, i]} for agent, i in acting.items()
         }

@@ -1,21 +1,32 @@
-"""The `env` section of a config."""
+"""The `env` and `sensors` sections of a config."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, field_validator, model_validator
 
-from wind_rllib.settings import Count, Fraction, Positive, Settings
+from wind_rllib.settings import Count, Fraction, NonNegative, Positive, Settings
+
+Quantity = Literal["direction", "speed", "turbulence_intensity"]
+QUANTITIES: tuple[Quantity, ...] = ("direction", "speed", "turbulence_intensity")
 
 
 class EnvSettings(Settings):
     episode_steps: Count = 1
     step_seconds: Positive = 1.0
-    yaw_limit: Annotated[float, Field(gt=0, le=60)] = 30.0  # degrees either side of the wind
+    action: Literal["wind", "change", "absolute"] = "wind"
+    yaw_limit: Annotated[float, Field(gt=0, le=60)] = 30.0  # degrees either side of the measured wind
     yaw_rate: Positive | None = None  # degrees a second; None turns at once
+    travel_cost: NonNegative = 0.0  # seconds of rated power for each degree turned
     outages: Fraction = 0.0  # the chance that a turbine stops at some step of an episode
     neighbours: Annotated[Count, Field(le=16)] = 3  # downstream, and as many upstream
     credit: Literal["neighbours", "team", "own"] = "neighbours"
     baseline: Literal["mean-action", "zero-yaw", "none"] = "mean-action"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.action == "change" and self.yaw_rate is None:
+            raise ValueError("`action: change` is a share of the fastest turn, so it needs `yaw_rate`")
+        return self
 
     @property
     def largest_turn(self) -> float:
@@ -25,3 +36,76 @@ class EnvSettings(Settings):
     def for_evaluation(self) -> "EnvSettings":
         """The same farm and actuators, without the solves that only a reward needs."""
         return self.model_copy(update={"credit": "own", "baseline": "none"})
+
+
+class Instrument(Settings):
+    measures: list[Quantity] = ["direction", "speed"]
+    privileged: bool = False  # exact, and shown to the critic alone
+    noise: Fraction | None = None  # in place of the shared figure
+    bias: dict[Quantity, float] = {}
+
+
+class FarmWide(Instrument):
+    measures: list[Quantity] = list(QUANTITIES)
+
+
+class Masts(Instrument):
+    positions: list[tuple[float, float]] = []  # in the farm's coordinates
+
+
+class Lidars(Instrument):
+    measures: list[Quantity] = []
+    distance: Positive = 10.0  # metres ahead of each rotor
+
+
+class Grid(Instrument):
+    measures: list[Quantity] = ["speed"]
+    privileged: bool = True
+    spacing: Positive | None = None  # metres
+
+
+class Ranges(Settings):
+    """Readings are clipped to these, and noise is a share of them. Direction spans the circle."""
+
+    speed: tuple[NonNegative, Positive] = (0.0, 40.0)
+    turbulence_intensity: tuple[NonNegative, Positive] = (0.0, 1.0)
+
+    @field_validator("*")
+    @classmethod
+    def _check(cls, pair: tuple[float, float]) -> tuple[float, float]:
+        if pair[0] >= pair[1]:
+            raise ValueError("give the lower bound first")
+        return pair
+
+
+class SensorSettings(Settings):
+    farm: FarmWide = FarmWide()
+    masts: Masts = Masts()
+    lidars: Lidars = Lidars()
+    grid: Grid = Grid()
+    ranges: Ranges = Ranges()
+    noise: Fraction = 0.0  # standard deviation, as a share of a quantity's range
+    filter_seconds: NonNegative = 0.0
+    history: list[Annotated[Count, Field(le=1000)]] = []  # how many steps back each remembered reading lies
+
+    @property
+    def instruments(self) -> dict[str, Instrument]:
+        """Those that are there, by the name that their readings go under."""
+        present: dict[str, Instrument | None] = {
+            "farm": self.farm,
+            "mast": self.masts if self.masts.positions else None,
+            "lidar": self.lidars,
+            "grid": self.grid if self.grid.spacing else None,
+        }
+        return {name: one for name, one in present.items() if one and one.measures}
+
+    @property
+    def has_privileged(self) -> bool:
+        return any(one.privileged for one in self.instruments.values())
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for quantity in ("direction", "speed"):
+            if not any(quantity in one.measures and not one.privileged for one in self.instruments.values()):
+                raise ValueError(f"the policy has no instrument that measures wind {quantity}")
+        return self

@@ -7,7 +7,7 @@ import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.envs.batched import BatchedEnv
-from wind_rllib.envs.observation import Observation
+from wind_rllib.envs.observer import Observation
 from wind_rllib.envs.task import Task
 
 
@@ -15,19 +15,23 @@ class YawEnv(gymnasium.Env[Observation, Floats]):
     """Steer the wakes of one farm.
 
     Actions
-        One number from -1 to 1 for each turbine: its yaw from the wind, as a share of `env.yaw_limit`.
+        One number from -1 to 1 for each turbine, read as `env.action` says. By default it is the yaw from
+        the measured wind, as a share of `env.yaw_limit`.
     Observations
         A dictionary of arrays with one row for each turbine; see `Observer`.
     Reward
-        The farm's power less that at zero yaw (with `env.baseline: none`, just its power), in units of one
-        turbine's rated power. `info` has each turbine's `power` in watts and `yaw` in degrees.
+        The farm's power less that at zero yaw (with `env.baseline: none`, just its power), less the cost
+        of turning, in units of one turbine's rated power.
+        `info` has each turbine's `power` in watts and `yaw` in degrees.
     Episode end
         An episode of one step is a single decision, and terminates. A longer one is truncated after
         `env.episode_steps` steps.
     """
 
-    def __init__(self, task: Task) -> None:
-        self._task, self._batch = task, BatchedEnv(task.model, task.settings)
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 8}  # noqa: RUF012
+
+    def __init__(self, task: Task, render_mode: str | None = None) -> None:
+        self._task, self._batch, self.render_mode = task, BatchedEnv(task.plant), render_mode
         self.observation_space = self._batch.observer.space
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(task.farm),))
 
@@ -45,6 +49,17 @@ class YawEnv(gymnasium.Env[Observation, Floats]):
         terminated = self._task.settings.episode_steps == 1
         info = {"power": step.power[0], "yaw": self._batch.yaw[0].copy()}
         return self._observe(), float(step.gain.sum()), terminated, self._batch.done and not terminated, info
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        from wind_rllib.envs.picture import FlowMap  # loads matplotlib
+
+        batch = self._batch
+        chart = FlowMap(batch.cases, self._task.farm.diameter, 2e4)
+        return chart.frame(
+            batch.cases, batch.yaw[0], batch.current_flow(), batch.moment * batch.settings.step_seconds
+        )
 
     def _observe(self) -> Observation:
         return {name: values[0].copy() for name, values in self._batch.observe().items()}

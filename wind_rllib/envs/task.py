@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from wind_rllib.arrays import Floats, Ints
-from wind_rllib.envs.settings import EnvSettings
+from wind_rllib.envs.settings import EnvSettings, SensorSettings
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layouts import RandomLayouts
 from wind_rllib.wakes.base import Cases, WakeModel
@@ -24,6 +24,7 @@ class Episodes:
     y: Floats
     stops_at: Floats  # the first moment at which a turbine is off: 0 for all along, inf for never
     groups: Ints  # (episodes,); episodes of different groups are independent
+    noise_seed: int | None = None  # of the sensors; without one they are exact
 
     @classmethod
     def steady(cls, farm: Farm, wind: Wind, steps: int) -> "Episodes":
@@ -40,7 +41,7 @@ class Episodes:
 
     def __getitem__(self, index: Any) -> "Episodes":
         arrays = (self.x, self.y, self.stops_at, self.groups)
-        return Episodes(self.wind[:, index], *(array[index] for array in arrays))
+        return Episodes(self.wind[:, index], *(array[index] for array in arrays), self.noise_seed)
 
     def at(self, moment: Any, episodes: Any = slice(None)) -> Cases:
         """Moment 0 is the reset and moment k the k-th step. Both arguments may be index arrays."""
@@ -49,15 +50,31 @@ class Episodes:
 
 
 @dataclass(frozen=True)
-class Task:
+class Plant:
+    """A farm with its wake model, yaw drives and instruments."""
+
     model: WakeModel
-    wind: WindProcess
     settings: EnvSettings
+    sensors: SensorSettings
+
+
+@dataclass(frozen=True)
+class Task:
+    plant: Plant
+    wind: WindProcess
     layouts: RandomLayouts | None = None  # drawn in place of the farm's own positions
 
     @property
+    def model(self) -> WakeModel:
+        return self.plant.model
+
+    @property
     def farm(self) -> Farm:
-        return self.model.farm
+        return self.plant.model.farm
+
+    @property
+    def settings(self) -> EnvSettings:
+        return self.plant.settings
 
     def draw(self, rng: np.random.Generator, count: int, split: Split, steps: int | None = None) -> Episodes:
         steps = steps or self.settings.episode_steps
@@ -68,4 +85,4 @@ class Task:
         if self.settings.outages:
             fails = rng.random(x.shape) < self.settings.outages
             stops_at = np.minimum(stops_at, np.where(fails, rng.integers(steps, size=x.shape), np.inf))
-        return Episodes(wind, x, y, stops_at, groups)
+        return Episodes(wind, x, y, stops_at, groups, int(rng.integers(2**63)))

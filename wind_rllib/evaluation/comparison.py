@@ -1,19 +1,24 @@
 """A controller beside its baselines, all on the same test episodes."""
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 
+from wind_rllib.config.build import build_grid
 from wind_rllib.config.schema import Config
 from wind_rllib.envs.task import Episodes, Task
 from wind_rllib.evaluation import outcomes
+from wind_rllib.evaluation.classical import Tracker, best_constant_offsets
 from wind_rllib.evaluation.gains import interval, percent
+from wind_rllib.evaluation.held_out import held_out
 from wind_rllib.evaluation.outcomes import Outcome
-from wind_rllib.optimize import Spread
+from wind_rllib.optimize import Spread, optimize_yaw
 from wind_rllib.optimize.search import OptimizerSettings
+from wind_rllib.optimize.table import YawTable
 from wind_rllib.progress import say
-from wind_rllib.wakes.base import MAX_YAW
+from wind_rllib.wakes.base import MAX_YAW, Cases
 from wind_rllib.wakes.floris import Floris
 
 HOURS_A_YEAR = 8766
@@ -64,7 +69,11 @@ class Comparison:
             key = f"share_of_{ceiling.replace('-', '_')}"
             metrics[f"{key}_percent"] = percent(surplus, self.surplus(ceiling))
             metrics[f"{key}_interval"] = interval(surplus, self.surplus(ceiling), groups)
-        return metrics
+        if "lookup-table" in self.outcomes and name == self.subject:
+            lead = surplus - self.surplus("lookup-table")
+            metrics["lead_over_lookup_table_percent"] = percent(lead, facing)
+            metrics["lead_over_lookup_table_interval"] = interval(lead, facing, groups)
+        return metrics | (outcome.tuning or {})
 
 
 def compare(
@@ -72,9 +81,29 @@ def compare(
 ) -> Comparison:
     """Add the baselines to `contenders`, the first of which is the subject."""
     found = contenders | {"face-wind": outcomes.face_wind(task, episodes)}
-    for name in config.evaluation.baselines:
+
+    @cache
+    def look_up() -> Tracker:
+        grid = build_grid(config, task, fine=True)
+        cases = Cases.of(task.farm, grid.wind)
+        return Tracker(
+            YawTable(
+                grid, optimize_yaw(task.model, cases, config.env.yaw_limit, OPTIMISERS["optimum"], spread).yaw
+            ).look_up
+        )
+
+    def run(name: str) -> Outcome:
+        if name in OPTIMISERS:
+            return outcomes.optimise(task, episodes, OPTIMISERS[name], spread)
         if name == "random":
-            found[name] = outcomes.act_at_random(task, episodes, config.evaluation.seed)
-        elif name not in found:
-            found[name] = outcomes.optimise(task, episodes, OPTIMISERS[name], spread)
+            return outcomes.act_at_random(task, episodes, config.evaluation.seed)
+        if name == "proportional":
+            return look_up().run(task, episodes)
+        validation = held_out(config, task, "validation")
+        if name == "lookup-table":
+            return look_up().tuned(task, validation, name).run(task, episodes)
+        offsets = best_constant_offsets(task, validation)
+        return Tracker(lambda wind: offsets).tuned(task, validation, name).run(task, episodes)
+
+    found |= {name: run(name) for name in config.baselines if name not in found}
     return Comparison(task, episodes, next(iter(contenders)), found)

@@ -1,17 +1,18 @@
 """Running controllers and static optimisers on the same episodes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.envs.batched import BatchedEnv
+from wind_rllib.envs.actuator import turn_towards
+from wind_rllib.envs.batched import BatchedEnv, Step
 from wind_rllib.envs.task import Episodes, Task
 from wind_rllib.optimize import Spread, optimize_yaw
 from wind_rllib.optimize.search import OptimizerSettings
-from wind_rllib.optimize.table import YawTable
+from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, Simulation
 
 if TYPE_CHECKING:  # `optimize` has no use for torch
     from wind_rllib.policies.policy import Policy
@@ -20,48 +21,48 @@ if TYPE_CHECKING:  # `optimize` has no use for torch
 @dataclass(frozen=True)
 class Outcome:
     power: Floats  # (steps, episodes): the farm's, W
-    yaw: Floats  # (steps, episodes, turbines), degrees
-    travel: float | None = None  # degrees a turbine and hour; only a real actuator has one
+    yaw: Floats  # (steps, episodes, turbines), degrees from the true wind
+    travel: float | None = None  # degrees a turbine and hour, where there is more than one step
+    travel_cost: float = 0.0  # in the units of `power.sum()`
     evaluations: float | None = None  # farm solutions for each wind case; only an optimiser has them
+    tuning: dict[str, float] | None = None  # only a classical controller has it
+
+    @property
+    def earnings(self) -> float:
+        return float(self.power.sum()) - self.travel_cost
 
 
-def drive(
-    task: Task, episodes: Episodes, act: Callable[[BatchedEnv], Floats], local: bool = False
-) -> Outcome:
-    """Run a controller through the task's own actuators."""
-    env = BatchedEnv(task.model, task.settings.for_evaluation(), local)
+def drive(task: Task, episodes: Episodes, step: Callable[[BatchedEnv], Step], local: bool = False) -> Outcome:
+    """Run a controller, which takes one step in the environment that it is given, to the end."""
+    settings = task.settings
+    env = BatchedEnv(replace(task.plant, settings=settings.for_evaluation()), local)
     env.reset(episodes)
-    power, yaw, travel, running = [], [], 0.0, 0
+    power, yaw, travel = [], [], 0.0
     while not env.done:
-        step = env.step(act(env))
-        power.append(step.power.sum(axis=1))
+        taken = step(env)
+        power.append(taken.power.sum(axis=1))
         yaw.append(env.yaw)
-        travel, running = travel + step.travel.sum(), running + step.active.sum()
-    hours = max(running, 1) * task.settings.step_seconds / 3600
-    return Outcome(np.array(power), np.array(yaw), travel / hours if episodes.steps > 1 else None)
+        travel += taken.travel.sum()
+    cost = travel * settings.travel_cost / settings.step_seconds * task.farm.rated_power
+    return Outcome(np.array(power), np.array(yaw), _per_hour(travel, task, episodes), cost)
 
 
 def run_policy(task: Task, episodes: Episodes, policy: "Policy") -> Outcome:
-    return drive(
-        task, episodes, lambda env: policy.act(env.observe()), policy.description.network.actor == "local"
-    )
-
-
-def run_table(task: Task, episodes: Episodes, table: YawTable) -> Outcome:
-    return drive(task, episodes, lambda env: table.look_up(env.cases.wind) / task.settings.yaw_limit)
+    return drive(task, episodes, lambda env: env.step(policy.act(env.observe())), policy.is_local)
 
 
 def face_wind(task: Task, episodes: Episodes) -> Outcome:
-    return drive(task, episodes, lambda env: np.zeros(episodes.x.shape))
+    """With exact vanes, whatever the sensors: poor ones must not make every other controller look good."""
+    return drive(task, episodes, lambda env: env.move(turn_towards(0 * env.yaw, env.yaw, env.settings)))
 
 
 def act_at_random(task: Task, episodes: Episodes, seed: int) -> Outcome:
     rng = np.random.default_rng(seed)
-    return drive(task, episodes, lambda env: rng.uniform(-1, 1, episodes.x.shape))
+    return drive(task, episodes, lambda env: env.step(rng.uniform(-1, 1, episodes.x.shape)))
 
 
 def optimise(task: Task, episodes: Episodes, settings: OptimizerSettings, spread: Spread) -> Outcome:
-    """A ceiling: the optimiser knows each step's wind, and its turbines turn at once."""
+    """The optimiser knows each step's true wind, and its turbines turn at once."""
     # A step is solved only if it differs from the one before.
     stopped = (episodes.stops_at[..., None] == np.arange(2, episodes.steps + 1)).any(axis=1)
     changed = np.diff(np.array(episodes.wind[1:].arrays), axis=1).any(axis=0).T | stopped
@@ -69,4 +70,30 @@ def optimise(task: Task, episodes: Episodes, settings: OptimizerSettings, spread
     which, step = new.nonzero()
     best = optimize_yaw(task.model, episodes.at(step + 1, which), task.settings.yaw_limit, settings, spread)
     source = (new.cumsum() - 1).reshape(new.shape).T
-    return Outcome(best.power[source], best.yaw[source], evaluations=float(best.evaluations.mean()))
+    yaw, power = best.yaw[source], best.power[source]
+    if task.model.has_memory:
+        power = np.array([flow.power.sum(axis=(1, 2)) for _, _, flow in replay(task, episodes, yaw)])
+    turns = np.diff(np.unwrap(episodes.wind.direction, period=360, axis=0), axis=0)[..., None] - np.diff(
+        yaw, axis=0, prepend=0
+    )
+    travel = np.abs(turns)[_running(episodes)].sum()
+    return Outcome(power, yaw, _per_hour(travel, task, episodes), evaluations=float(best.evaluations.mean()))
+
+
+def replay(task: Task, episodes: Episodes, yaw: Floats) -> Iterator[tuple[Cases, Simulation, Flow]]:
+    """Each step of the flow that an outcome's `yaw` makes."""
+    simulation = task.model.simulation(task.settings.step_seconds)
+    simulation.advance(episodes.at(0), np.zeros_like(yaw[0])[:, None])
+    for moment, angles in enumerate(np.clip(yaw, -MAX_YAW, MAX_YAW), 1):
+        cases = episodes.at(moment)
+        yield cases, simulation, simulation.advance(cases, angles[:, None])
+
+
+def _running(episodes: Episodes) -> np.ndarray:
+    return episodes.stops_at > np.arange(1, episodes.steps + 1)[:, None, None]
+
+
+def _per_hour(travel: float, task: Task, episodes: Episodes) -> float | None:
+    if episodes.steps == 1:
+        return None
+    return float(travel / max(_running(episodes).sum(), 1) / task.settings.step_seconds * 3600)

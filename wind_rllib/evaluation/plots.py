@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wind_rllib.arrays import Floats, mean_direction, wrap
-from wind_rllib.evaluation.comparison import OPTIMISERS, Comparison
+from wind_rllib.evaluation.comparison import Comparison
 
 SUBJECT = "#0b63ce"
-COLOURS = {"serial-refine": "#e07b00", "optimum": "#444444"}
+COLOURS = {"lookup-table": "#2a9d5c", "serial-refine": "#e07b00", "optimum": "#444444"}
 GAIN = "Energy gain (%)"
 
 
@@ -20,7 +20,7 @@ def learning_curve(curve: Sequence[dict[str, Any]]) -> Figure:
     axes = figure.subplots()
     steps, gains = ([point[key] for point in curve] for key in ("env_steps", "energy_gain_percent"))
     axes.plot(steps, gains, color=SUBJECT, marker=".", label="policy")
-    best = int(np.argmax(np.array(gains, dtype=float)))
+    best = int(np.argmax([point["net_gain_percent"] for point in curve]))
     axes.plot(steps[best], gains[best], "*", color=SUBJECT, markersize=14, label="saved policy")
     if share := curve[best]["share_of_serial_refine_percent"]:
         axes.axhline(100 * gains[best] / share, color=COLOURS["serial-refine"], label="serial-refine")
@@ -53,7 +53,7 @@ def gain_by_wind(comparison: Comparison) -> Figure | None:
     for axes, (values, label, edges) in zip(
         figure.subplots(1, len(panels), squeeze=False)[0], panels, strict=True
     ):
-        for name in dict.fromkeys([*(n for n in OPTIMISERS if n in comparison.outcomes), comparison.subject]):
+        for name in dict.fromkeys([*(n for n in COLOURS if n in comparison.outcomes), comparison.subject]):
             gains, bins = _binned_gain(values, edges, comparison.surplus(name), facing)
             axes.stairs(
                 gains, bins, baseline=None, color=COLOURS.get(name, SUBJECT), linewidth=1.5, label=name

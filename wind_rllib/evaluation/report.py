@@ -14,8 +14,8 @@ from wind_rllib.config.load import dump_config
 from wind_rllib.config.schema import Config
 from wind_rllib.evaluation import plots
 from wind_rllib.evaluation.comparison import Comparison
-from wind_rllib.evaluation.flow_plot import flow_picture
-from wind_rllib.evaluation.summary import floris_sentence, table_rows
+from wind_rllib.evaluation.flow_plot import flow_animation, flow_picture
+from wind_rllib.evaluation.summary import floris_sentence, lookup_sentence, table_rows
 from wind_rllib.files.text import write_atomically
 from wind_rllib.progress import say
 
@@ -49,6 +49,10 @@ def _render(config: Config, comparison: Comparison, results: dict[str, Any]) -> 
         "in_time": plots.yaw_in_time(comparison) if comparison.episodes.steps > 1 else None,
         "flow": flow_picture(comparison),
     }
+    pictures = {name: figure and _data_uri(_png(figure), "png") for name, figure in figures.items()}
+    pictures["animation"] = (
+        _data_uri(flow_animation(comparison), "gif") if comparison.task.model.has_memory else None
+    )
     templates = Environment(
         loader=PackageLoader("wind_rllib.evaluation", "."), autoescape=True, undefined=StrictUndefined
     )
@@ -60,11 +64,16 @@ def _render(config: Config, comparison: Comparison, results: dict[str, Any]) -> 
         subject=results["controllers"][comparison.subject],
         rows=table_rows(results["controllers"]),
         floris_sentence=floris_sentence(results["floris_check"]),
-        pictures={name: figure and _data_uri(figure) for name, figure in figures.items()},
+        lookup_sentence=lookup_sentence(results["controllers"]),
+        pictures=pictures,
     )
 
 
-def _data_uri(figure: Figure) -> str:
+def _png(figure: Figure) -> bytes:
     png = io.BytesIO()
     figure.savefig(png, format="png", dpi=120, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
+    return png.getvalue()
+
+
+def _data_uri(content: bytes, kind: str) -> str:
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

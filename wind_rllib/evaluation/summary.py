@@ -25,11 +25,25 @@ def table_rows(controllers: dict[str, dict[str, Any]]) -> list[list[str]]:
     return rows
 
 
+def lookup_sentence(controllers: dict[str, dict[str, Any]]) -> str:
+    name, subject = next(iter(controllers.items()))
+    if subject.get("lead_over_lookup_table_percent") is None:
+        return ""
+    lead = _cell(
+        subject["lead_over_lookup_table_percent"], subject["lead_over_lookup_table_interval"], "+.2f"
+    )
+    table = controllers["lookup-table"]
+    return (
+        f"The {name} is {lead} points from the lookup table "
+        f"(tuned to a {table['filter_seconds']:g} s filter and a {table['dead_band']:g}° dead band)."
+    )
+
+
 def floris_sentence(check: dict[str, Any] | None) -> str:
     if not check or check["floris_energy_gain_percent"] is None:
         return ""
     gains = [f"{gain:+.2f} % in {key.split('_')[0]}" for key, gain in check.items() if key != "cases"]
-    return f"Cross-check on {check['cases']} test cases: {' and '.join(gains).replace('floris', 'FLORIS itself')}."
+    return f"Cross-check on {check['cases']} test cases in steady wind: {' and '.join(gains).replace('floris', 'FLORIS itself')}."
 
 
 def as_text(results: dict[str, Any]) -> str:
@@ -37,7 +51,8 @@ def as_text(results: dict[str, Any]) -> str:
     kept = [i for i, title in enumerate(rows[0]) if not title.startswith(("Energy, MWh", "Solves"))]
     widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
     lines = ["  ".join(row[i].ljust(widths[i]) for i in kept).rstrip() for row in rows]
-    return "\n".join([*lines, floris_sentence(results["floris_check"])]).rstrip()
+    notes = lookup_sentence(results["controllers"]), floris_sentence(results["floris_check"])
+    return "\n".join([*lines, *filter(None, notes)])
 
 
 def _cell(value: float | None, span: list[float] | None, form: str) -> str:

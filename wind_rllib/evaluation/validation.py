@@ -1,5 +1,7 @@
 """Scoring a policy on validation wind while it trains."""
 
+from typing import Any
+
 from wind_rllib.envs.task import Episodes, Task
 from wind_rllib.evaluation import outcomes
 from wind_rllib.evaluation.comparison import OPTIMISERS
@@ -11,12 +13,15 @@ from wind_rllib.policies.policy import Policy
 class Validator:
     def __init__(self, task: Task, episodes: Episodes, spread: Spread) -> None:
         self._task, self._episodes = task, episodes
-        self._facing = outcomes.face_wind(task, episodes).power
-        self._reference = outcomes.optimise(task, episodes, OPTIMISERS["serial-refine"], spread).power
+        self._facing = outcomes.face_wind(task, episodes)
+        self._reference = outcomes.optimise(task, episodes, OPTIMISERS["serial-refine"], spread)
 
-    def score(self, policy: Policy) -> dict[str, float | None]:
-        surplus = outcomes.run_policy(self._task, self._episodes, policy).power - self._facing
+    def score(self, policy: Policy) -> dict[str, Any]:
+        """The net gain, which counts the cost of yaw travel, chooses the saved policy."""
+        outcome, facing = outcomes.run_policy(self._task, self._episodes, policy), self._facing.power
+        energy = max(float(facing.sum()), 1.0)
         return {
-            "energy_gain_percent": percent(surplus, self._facing),
-            "share_of_serial_refine_percent": percent(surplus, self._reference - self._facing),
+            "energy_gain_percent": 100 * float((outcome.power - facing).sum()) / energy,
+            "net_gain_percent": 100 * (outcome.earnings - self._facing.earnings) / energy,
+            "share_of_serial_refine_percent": percent(outcome.power - facing, self._reference.power - facing),
         }

@@ -39,6 +39,7 @@ class Farm:
         self.turbines = _turbines(turbine, len(self.x))
         self.names = tuple(str(name) for name in (range(len(self.x)) if names is None else names))
         self.floris_settings = floris_settings
+        self._cut_in, self._cut_out = np.min([kind.operating_speeds for kind in self.types], axis=0)
         self._check_names()
         self._check_spacing()
         self.active: Bools = np.ones(len(self.x), dtype=bool)
@@ -65,6 +66,8 @@ class Farm:
             found = read_layout(Path(layout))
         elif layout in layouts.REAL_FARMS:
             found = dict(zip(("x", "y", "turbine"), layouts.real_farm(layout), strict=True))
+        elif layout in layouts.PAPER_FARMS:
+            found = dict(zip("xy", layouts.PAPER_FARMS[layout](), strict=True), turbine=DEFAULT_TURBINE)
         else:
             x, y = layouts.generate(layout, tuple(np.broadcast_to(spacing, 2)), seed)
             own = _turbines(turbine or DEFAULT_TURBINE, 1)[0]
@@ -108,8 +111,7 @@ class Farm:
         The cosine-loss model lets a yawed rotor see less wind, so that it would run on in a storm. Real
         turbines stop, and so none of our controllers steers there.
         """
-        cut_in, cut_out = np.array([kind.operating_speeds for kind in self.types]).T
-        return (wind_speed > cut_in.min()) & (wind_speed <= cut_out.min())
+        return (wind_speed > self._cut_in) & (wind_speed <= self._cut_out)
 
     def describe(self) -> str:
         text = ", ".join(f"{self.turbines.count(kind)} × {kind.name}" for kind in self.types)

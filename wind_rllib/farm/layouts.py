@@ -1,16 +1,27 @@
 """Named and generated layouts."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.errors import InputError, hint
 
 REAL_FARMS = {"horns-rev-1": ("hornsrev1", "V80"), "lillgrund": ("lillgrund", "SWT-2.3")}
-EXAMPLE_NAMES = [*REAL_FARMS, "row-3", "grid-4x4", "latin-hypercube-8", "random-16"]
+# NREL 5 MW turbines, in metres. Marincioni (2025), section 3.3, prints no positions for its Latin
+# hypercubes, so those are our own draws in squares of the same size.
+PAPER_FARMS: dict[str, Callable[[], tuple[ArrayLike, ArrayLike]]] = {
+    "neustroev-3": lambda: ([0, 756, 1512], [0, 0, 0]),
+    "neustroev-3-staggered": lambda: ([0, 756, 1512], [0, -31.5, 31.5]),
+    "marincioni-4": lambda: _in_square(250, *_grid(2, 2)),
+    "marincioni-8": lambda: _in_square(750, *_latin_hypercube(8, np.random.default_rng(0))),
+    "marincioni-16": lambda: _in_square(1500, *_latin_hypercube(16, np.random.default_rng(0))),
+}
+EXAMPLE_NAMES = [*REAL_FARMS, *PAPER_FARMS, "row-3", "grid-4x4", "latin-hypercube-8", "random-16"]
 MAX_TURBINES = 2000
 
 
@@ -88,6 +99,10 @@ def _latin_hypercube(count: int, rng: np.random.Generator) -> tuple[Floats, Floa
         if min(gaps(turbine).min(), gaps(other).min()) < before:
             y[[turbine, other]] = y[[other, turbine]]
     return x, y
+
+
+def _in_square(side: float, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    return side * (x - x.min()) / np.ptp(x), side * (y - y.min()) / np.ptp(y)
 
 
 def _scatter(turbines: int, count: int, rng: np.random.Generator) -> tuple[Floats, Floats]:

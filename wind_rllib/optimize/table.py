@@ -7,7 +7,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from wind_rllib.arrays import Floats, Ints, wrap
+from wind_rllib.arrays import Floats, Ints, mean_direction, wrap
 from wind_rllib.farm.farm import Farm
 from wind_rllib.files.table import format_csv
 from wind_rllib.settings import Fraction, Positive, Settings
@@ -33,13 +33,16 @@ class Grid:
     @classmethod
     def covering(cls, wind: Wind, farm: Farm, settings: TableSettings, fine: bool) -> "Grid":
         """A grid for `wind`, a large sample. `fine` is for controllers that are cheap to ask."""
-        step = settings.direction_step or (1.0 if fine else 2.0)
+        narrow = np.ptp(wrap(wind.direction - mean_direction(wind.direction))) < 15
+        step = settings.direction_step or (1.0 if fine else 2.0) / (4 if narrow else 1)
         directions = _steps_over(wind.direction, step) % 360
         if np.diff(np.unique(np.append(directions, directions[0] + 360))).max() < 10 + step:
             directions = np.arange(0, 360, step)  # a gap that small is chance
         turbine = max(farm.types, key=lambda kind: kind.rated_speed)
         useful = np.clip(wind.speed, turbine.operating_speeds[0] + 1, TOP_SPEED * turbine.rated_speed)
-        intensities = np.round(np.percentile(wind.turbulence_intensity, [10, 50, 90] if fine else [50]), 3)
+        intensities = np.round(
+            np.percentile(wind.turbulence_intensity, [3, 20, 50, 80, 97] if fine else [50]), 3
+        )
         return cls(
             np.unique(directions),
             np.unique(settings.speeds or _steps_over(useful, 1.0 if fine else 2.0)),

@@ -1,12 +1,13 @@
-"""An actor and a critic, each with one output for every turbine."""
+"""Actors and critics, each with one output for every turbine."""
 
+import copy
 from collections.abc import Callable, Iterator
 
 import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
-from wind_rllib.envs.observation import Observation
+from wind_rllib.envs.observer import Observation
 from wind_rllib.policies.dense_networks import FlatNetwork, LocalNetwork
 from wind_rllib.policies.graph_networks import GenConvNetwork, WakeGraphNetwork
 from wind_rllib.policies.layers import Shapes, Tensors
@@ -29,33 +30,66 @@ def as_tensors(observation: Observation) -> Tensors:
 
 
 class Actor(nn.Module):
-    """The part that is deployed: the mean action, between -1 and 1."""
+    """The part that is deployed. It is never shown the privileged readings."""
 
     def __init__(self, shapes: Shapes, settings: NetworkSettings) -> None:
         super().__init__()
-        self.network = NETWORKS[settings.actor](shapes, settings, 2 if settings.critic == "head" else 1)
+        self.network = NETWORKS[settings.actor](shapes, settings, 2)
 
     def forward(self, observation: Tensors) -> tuple[Tensor, Tensor]:
-        """The mean action, and the network's last output, which is the value if the critic is a head."""
+        """The mean action before it is squashed, and a second output: PPO's value head, or SAC's spread."""
         outputs = self.network(observation)
-        return torch.tanh(outputs[..., 0]) * observation["active"], outputs[..., -1]
+        return outputs[..., 0], outputs[..., 1]
+
+    def mean(self, observation: Tensors) -> Tensor:
+        return torch.tanh(self(observation)[0]) * observation["active"]
 
 
-class ActorCritic(nn.Module):
+class Critic(nn.Module):
+    """A network that sees the privileged readings too, and each turbine's action if it judges actions."""
+
+    def __init__(self, shapes: Shapes, settings: NetworkSettings, judges_actions: bool) -> None:
+        super().__init__()
+        self._entry = "local" if settings.critic == "local" else "turbines"
+        turbines, features = shapes[self._entry]
+        features += shapes.get("privileged", (0,))[-1] + judges_actions
+        self.network = NETWORKS[settings.critic](shapes | {self._entry: (turbines, features)}, settings, 1)
+
+    def forward(self, observation: Tensors, action: Tensor | None = None) -> Tensor:
+        parts = [
+            observation[self._entry],
+            observation.get("privileged"),
+            None if action is None else 3 * action[..., None],
+        ]
+        joined = torch.cat([part for part in parts if part is not None], dim=-1)
+        return self.network(observation | {self._entry: joined})[..., 0] * observation["active"]
+
+
+class ValueNetworks(nn.Module):
+    """For PPO and REINFORCE."""
+
     def __init__(self, shapes: Shapes, settings: NetworkSettings) -> None:
         super().__init__()
         self.actor = Actor(shapes, settings)
-        self.critic = None if settings.critic == "head" else NETWORKS[settings.critic](shapes, settings, 1)
-
-    def forward(self, observation: Tensors) -> tuple[Tensor, Tensor]:
-        """The mean action and the value, each (cases, turbines)."""
-        mean, value = self.actor(observation)
-        if self.critic is not None:
-            value = self.critic(observation)[..., 0]
-        return mean, value * observation["active"]
+        self.critic = None if settings.critic == "head" else Critic(shapes, settings, judges_actions=False)
 
     def own_parameters(self, turbine: int) -> Iterator[nn.Parameter]:
         """The weights that this turbine shares with no other."""
-        for network in (self.actor.network, self.critic):
-            if isinstance(network, LocalNetwork) and len(network.agents) > 1:
-                yield from network.agents[turbine].parameters()
+        for part in (self.actor, self.critic):
+            if part is not None and isinstance(part.network, LocalNetwork) and len(part.network.agents) > 1:
+                yield from part.network.agents[turbine].parameters()
+
+
+class ActionValueNetworks(nn.Module):
+    """For SAC and TD3: twin critics, slowly following copies, and the state of the learner."""
+
+    updates: Tensor
+
+    def __init__(self, shapes: Shapes, settings: NetworkSettings) -> None:
+        super().__init__()
+        self.actor = Actor(shapes, settings)
+        self.critics = nn.ModuleList(Critic(shapes, settings, judges_actions=True) for _ in range(2))
+        self.target_actor = copy.deepcopy(self.actor).requires_grad_(False)
+        self.target_critics = copy.deepcopy(self.critics).requires_grad_(False)
+        self.log_temperature = nn.Parameter(torch.tensor(-3.0))
+        self.register_buffer("updates", torch.zeros(()))

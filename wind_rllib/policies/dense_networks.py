@@ -1,5 +1,7 @@
 """Networks without message passing. Each gives (cases, turbines, outputs)."""
 
+import math
+
 import torch
 from torch import Tensor, nn
 
@@ -13,15 +15,22 @@ def _dense(inputs: int, settings: NetworkSettings, outputs: int) -> nn.Sequentia
 
 
 class FlatNetwork(nn.Module):
-    """One perceptron from the whole farm to every turbine. Positions in the wind's frame give the direction."""
+    """One perceptron from the whole farm to every turbine. It sees what the graph network sees, flattened."""
 
     def __init__(self, shapes: Shapes, settings: NetworkSettings, outputs: int) -> None:
         super().__init__()
         turbines, features = shapes["turbines"]
-        self.layers = _dense(turbines * (features + 3), settings, turbines * outputs)
+        self.layers = _dense(
+            turbines * (features + math.prod(shapes["edges"][1:]) + 3), settings, turbines * outputs
+        )
 
     def forward(self, observation: Tensors) -> Tensor:
-        rows = [observation["turbines"], 4 * observation["position"], observation["active"][..., None]]
+        rows = [
+            observation["turbines"],
+            4 * observation["position"],
+            observation["active"][..., None],
+            observation["edges"].flatten(2),
+        ]
         return self.layers(torch.cat(rows, dim=-1).flatten(1)).unflatten(1, (rows[0].shape[1], -1))
 
 

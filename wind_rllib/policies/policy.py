@@ -9,18 +9,20 @@ from pydantic import ValidationError
 
 from wind_rllib.arrays import Floats
 from wind_rllib.envs.batched import BatchedEnv
-from wind_rllib.envs.observation import Observation, Observer
-from wind_rllib.envs.settings import EnvSettings
-from wind_rllib.envs.task import Episodes
+from wind_rllib.envs.observer import Observation, Observer
+from wind_rllib.envs.sensors import Sensors
+from wind_rllib.envs.settings import EnvSettings, SensorSettings
+from wind_rllib.envs.task import Episodes, Plant
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.files.tensors import Arrays, read_tensors, write_tensors
-from wind_rllib.policies.actor_critic import Actor, as_tensors
+from wind_rllib.policies.actor_critic import Actor, as_tensors, shapes_of
+from wind_rllib.policies.controller import Controller
 from wind_rllib.policies.layers import Shapes
 from wind_rllib.policies.settings import NetworkSettings
 from wind_rllib.settings import Settings
 from wind_rllib.wakes import wake_model
-from wind_rllib.wakes.base import Cases, WakeModel
+from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wind.conditions import Wind
 
 FORMAT = 1
@@ -33,41 +35,57 @@ class PolicyDescription(Settings):
     format: int = FORMAT
     network: NetworkSettings
     env: EnvSettings
+    sensors: SensorSettings
     shapes: Shapes
 
 
 class Policy:
     def __init__(self, description: PolicyDescription, weights: Arrays) -> None:
         self.description, self.weights = description, weights
+        self.is_local = description.network.actor == "local"
         with torch.random.fork_rng(devices=[]):  # leave the caller's random numbers alone
             self._actor = Actor(description.shapes, description.network)
-        self.set_weights(weights)
+        self._actor.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
 
     def yaw(
         self, farm: Farm, wind_direction: ArrayLike, wind_speed: ArrayLike, turbulence_intensity: ArrayLike
     ) -> Floats:
         """Degrees from the wind, (cases, turbines), for steady wind given as arrays of shape (cases,).
 
-        A policy that reacts to its own yaw or to the wind on each rotor is run in the `gch` model until it
-        has had time to settle.
+        A policy that acts over many steps, or reads the flow within the farm, is run in the `gch` model on
+        exact readings until it has had time to settle.
         """
         return self.steady_yaw(farm, Wind.checked(wind_direction, wind_speed, turbulence_intensity))
 
-    def steady_yaw(self, farm: Farm, wind: Wind, model: WakeModel | None = None) -> Floats:
+    def controller(self, farm: Farm) -> Controller:
+        """For stepping the policy with sensor readings."""
         self.check_serves(farm)
-        settings, local = self.description.env, self.description.network.actor == "local"
-        if settings.episode_steps == 1 and not local:
-            cases = Cases.of(farm, wind)
-            action = self.act(Observer(farm, settings, local).observe(cases, np.zeros(cases.x.shape)))
-            return action * settings.yaw_limit * farm.may_steer(wind.speed)[:, None]
-        env = BatchedEnv(model or wake_model("gch", farm), settings.for_evaluation(), local)
-        steps = min(int(3 * settings.yaw_limit / settings.largest_turn) + 2 * SETTLED_STEPS, 1000)
-        env.reset(Episodes.steady(farm, wind, steps if settings.episode_steps > 1 else 1))
-        history = []
+        return Controller(farm, self.description.env, self.description.sensors, self.is_local, self.act)
+
+    def steady_yaw(self, farm: Farm, wind: Wind, model: WakeModel | None = None) -> Floats:
+        observer, sensors = self.check_serves(farm)
+        settings = self.description.env
+        if not len(wind):
+            return np.zeros((0, len(farm)))
+        if settings.episode_steps == 1 and settings.yaw_rate is None and not sensors.needs_flow:
+            cases = Episodes.steady(farm, wind, 0).at(0)
+            heading = np.repeat(wind.direction[:, None], len(farm), axis=1)
+            observer.reset(cases.x, cases.y)
+            action = self.act(observer.observe(sensors.free_stream(wind), heading, cases.active))
+            return observer.turn(action, heading) * cases.active
+        plant = Plant(model or wake_model("gch", farm), settings.for_evaluation(), self.description.sensors)
+        env = BatchedEnv(plant, self.is_local)
+        steps = int(3 * settings.yaw_limit / settings.largest_turn) + max(sensors.settings.history, default=0)
+        env.reset(
+            Episodes.steady(
+                farm, wind, min(steps + 2 * SETTLED_STEPS, 1000) if settings.episode_steps > 1 else 1
+            )
+        )
+        recent: list[Floats] = []
         while not env.done:
             env.step(self.act(env.observe()))
-            history = [*history[1 - SETTLED_STEPS :], env.yaw]
-        return np.mean(history, axis=0)
+            recent = [*recent[1 - SETTLED_STEPS :], env.yaw]
+        return np.mean(recent, axis=0)
 
     def act(self, observation: Observation) -> Floats:
         """The mean action for a batch of observations."""
@@ -76,20 +94,25 @@ class Policy:
         with torch.inference_mode():
             for start in range(0, cases, size):
                 part = {name: values[start : start + size] for name, values in observation.items()}
-                action[start : start + size] = self._actor(as_tensors(part))[0].numpy()
+                action[start : start + size] = self._actor.mean(as_tensors(part)).numpy()
         return action
 
-    def check_serves(self, farm: Farm) -> None:
-        trained = self.description.shapes["active"][0]
-        if len(farm) != trained and not self.description.network.serves_any_farm:
+    def check_serves(self, farm: Farm) -> tuple[Observer, Sensors]:
+        """Refuses a farm that the weights do not fit. Returns the policy's view of one that they do."""
+        description = self.description
+        turbines, features = description.shapes["turbines"]
+        if len(farm) != turbines and not description.network.serves_any_farm:
             raise InputError(
-                f"This policy has weights for each of {trained} turbines and cannot steer {len(farm)}. "
+                f"This policy has weights for each of {turbines} turbines and cannot steer {len(farm)}. "
                 "One with network.actor=graph serves any number."
             )
-
-    def set_weights(self, weights: Arrays) -> None:
-        self._actor.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
-        self.weights = weights
+        sensors = Sensors(farm, description.sensors, self.is_local)
+        observer = Observer(farm, description.env, sensors, self.is_local)
+        if not description.sensors.grid.privileged and shapes_of(observer.space)["turbines"][1] != features:
+            raise InputError(
+                "This policy reads a grid of sensors, and that grid has another size on this farm."
+            )
+        return observer, sensors
 
     def save(self, folder: Path) -> None:
         write_tensors(folder / FILE_NAME, self.weights, self.description.model_dump(mode="json"))

@@ -9,7 +9,7 @@ from wind_rllib.settings import Count, Settings
 
 class NetworkSettings(Settings):
     actor: Literal["graph", "genconv", "mlp", "local"] = "graph"
-    critic: Literal["head", "graph", "local"] = (
+    critic: Literal["head", "graph", "mlp", "local"] = (
         "head"  # a head on the actor's layers, or a network of its own
     )
     shared_weights: bool = True  # among the turbines' `local` networks

@@ -14,10 +14,19 @@ from wind_rllib.evaluation.validation import Validator
 from wind_rllib.policies.actor_critic import shapes_of
 from wind_rllib.policies.policy import Policy, PolicyDescription
 from wind_rllib.progress import Throttle, clock, say
-from wind_rllib.training.algorithm import build_algorithm
+from wind_rllib.training.algorithm import FarmAlgorithm
 from wind_rllib.training.checkpoints import TrainingState, save_checkpoint
+from wind_rllib.training.off_policy import Sac, Td3
+from wind_rllib.training.on_policy import OnPolicyAlgorithm
 from wind_rllib.training.schedule import Schedule
 from wind_rllib.training.tracking import Tracker
+
+ALGORITHMS: dict[str, type[FarmAlgorithm]] = {
+    "ppo": OnPolicyAlgorithm,
+    "reinforce": OnPolicyAlgorithm,
+    "sac": Sac,
+    "td3": Td3,
+}
 
 
 class Training:
@@ -36,11 +45,13 @@ class Training:
         self._state, self._tracker = state, tracker
         self._schedule = Schedule(config, task)
         torch.set_num_threads(1)
-        self._algorithm = build_algorithm(config, task)
+        self._algorithm = ALGORITHMS[config.training.algorithm].build(config, task)
         if state.learner:
             self._algorithm.import_state(state.learner)
         shapes = shapes_of(self._algorithm.env_runner.env.observer.space)
-        self._description = PolicyDescription(network=config.network, env=config.env, shapes=shapes)
+        self._description = PolicyDescription(
+            network=config.network, env=config.env, sensors=config.sensors, shapes=shapes
+        )
 
     def run(self) -> None:
         """On SIGINT or SIGTERM, ends the iteration, saves a checkpoint and raises KeyboardInterrupt."""
@@ -75,7 +86,7 @@ class Training:
         state = self._state
         policy = Policy(self._description, self._algorithm.actor_weights())
         score = self._validator.score(policy)
-        if all(score["energy_gain_percent"] > point["energy_gain_percent"] for point in state.learning_curve):
+        if all(score["net_gain_percent"] > point["net_gain_percent"] for point in state.learning_curve):
             state.best_weights = policy.weights
         counters = {
             "iteration": state.iterations,

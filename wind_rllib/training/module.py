@@ -1,27 +1,57 @@
-"""The actor and critic as an RLlib module."""
+"""The networks as RLlib modules. `model_config` holds `network` and `seed`."""
 
 from typing import Any
 
 import torch
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.torch import TorchRLModule
+from torch import Tensor
 
-from wind_rllib.policies.actor_critic import ActorCritic, shapes_of
+from wind_rllib.policies.actor_critic import ActionValueNetworks, ValueNetworks, shapes_of
+from wind_rllib.policies.layers import Tensors
+
+RAW, SECOND = "raw", "second"  # the actor's two outputs
 
 
-class FarmModule(TorchRLModule):
-    """Gives each turbine's mean action and value. `model_config` holds `network` and `seed`."""
+class _FarmModule(TorchRLModule):
+    networks_class: type
 
     def setup(self) -> None:
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.model_config["seed"])
-            self.networks = ActorCritic(shapes_of(self.observation_space), self.model_config["network"])
+            self.networks = self.networks_class(
+                shapes_of(self.observation_space), self.model_config["network"]
+            )
 
-    def _forward(self, batch: dict[str, Any], **kwargs: Any) -> dict[str, torch.Tensor]:
-        mean, value = self.networks(batch[Columns.OBS])
-        return {Columns.ACTION_DIST_INPUTS: mean, Columns.VF_PREDS: value}
+    def _forward(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
+        raw, second = self.networks.actor(batch[Columns.OBS])
+        mean = torch.tanh(raw) * batch[Columns.OBS]["active"]
+        return {Columns.ACTION_DIST_INPUTS: mean, RAW: raw, SECOND: second}
 
-    def train(self, mode: bool = True) -> "FarmModule":
+    def train(self, mode: bool = True) -> "_FarmModule":
         """No layer depends on the mode, and RLlib would walk them all twice for every step."""
         self.training = mode
         return self
+
+
+class OnPolicyModule(_FarmModule):
+    networks_class = ValueNetworks
+
+    def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
+        outputs = self._forward(batch)
+        return outputs | {Columns.VF_PREDS: self.compute_values(batch, outputs[SECOND])}
+
+    def compute_values(self, batch: dict[str, Any], head: Tensor | None = None) -> Tensor:
+        """`head` is the actor's second output, if that is at hand."""
+        observation = batch[Columns.OBS]
+        if self.networks.critic is not None:
+            return self.networks.critic(observation)
+        return (self.networks.actor(observation)[1] if head is None else head) * observation["active"]
+
+
+class OffPolicyModule(_FarmModule):
+    networks_class = ActionValueNetworks
+
+    def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
+        values = [critic(batch[Columns.OBS], batch[Columns.ACTIONS]) for critic in self.networks.critics]
+        return {Columns.VF_PREDS: torch.stack(values)}

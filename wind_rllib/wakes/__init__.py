@@ -1,4 +1,4 @@
-"""Steady wake models behind one batched interface."""
+"""Wake models behind one batched interface."""
 
 import copy
 from functools import cache
@@ -11,9 +11,10 @@ from wind_rllib.files.text import package_file
 from wind_rllib.files.yaml_file import read_yaml
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wakes.floris import Floris
-from wind_rllib.wakes.gch import GaussCurlHybrid, NotCovered
+from wind_rllib.wakes.gch import GaussCurlHybrid, QuasiDynamic
+from wind_rllib.wakes.gch_constants import NotCovered
 
-MODELS: dict[str, type[WakeModel]] = {"gch": GaussCurlHybrid, "floris": Floris}
+MODELS: dict[str, type[WakeModel]] = {model.name: model for model in (GaussCurlHybrid, Floris, QuasiDynamic)}
 
 
 def wake_model(name: str, farm: Farm, *, shear: float | None = None, veer: float | None = None) -> WakeModel:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,8 +56,21 @@ class Flow:
         return Flow(self.power[index], self.wind_speed[index])
 
 
+class Simulation(Protocol):
+    """A batch of farms stepping through time. Layouts and the number of trials stay as at the first step."""
+
+    def advance(self, cases: Cases, yaw: Floats) -> Flow:
+        """One step, as `WakeModel.flow`. The first finds the flow settled."""
+        ...
+
+    def speed_at(self, x: Floats, y: Floats) -> Floats:
+        """The first trial's wind speed at hub height now. All three arrays are (cases, places)."""
+        ...
+
+
 class WakeModel(ABC):
     name: ClassVar[str]
+    has_memory: ClassVar[bool] = False  # whether a simulation's flow depends on its past
     cost: ClassVar[float] = 1.0  # rough time of a solve, over gch's; sets how many cases are evaluated
 
     def __init__(self, farm: Farm, settings: dict[str, Any]) -> None:
@@ -85,6 +98,13 @@ class WakeModel(ABC):
     def flow(self, cases: Cases, yaw: Floats) -> Flow:
         """Solve several trials of each case. `yaw` and the results are (cases, trials, turbines)."""
 
+    @abstractmethod
+    def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
+        """Steady wind speed at hub height. `yaw` is (cases, turbines); the rest are (cases, places)."""
+
+    def simulation(self, step_seconds: float) -> Simulation:
+        return _Steady(self)
+
     def farm_power(self, cases: Cases, yaw: Floats) -> Floats:
         """(cases,) from `yaw` of shape (cases, turbines)."""
         return self.flow(cases, yaw[:, None]).power[:, 0].sum(axis=-1)
@@ -98,3 +118,17 @@ class WakeModel(ABC):
         trials = np.repeat(yaw[:, None], candidates.shape[1], axis=1)
         trials[np.arange(len(yaw)), :, turbine] = candidates
         return trials
+
+
+class _Steady:
+    """The flow settles within every step."""
+
+    def __init__(self, model: WakeModel) -> None:
+        self._model = model
+
+    def advance(self, cases: Cases, yaw: Floats) -> Flow:
+        self._cases, self._yaw = cases, yaw[:, 0]
+        return self._model.flow(cases, yaw)
+
+    def speed_at(self, x: Floats, y: Floats) -> Floats:
+        return self._model.speed_at(self._cases, self._yaw, x, y)

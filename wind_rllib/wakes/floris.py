@@ -103,12 +103,16 @@ class Floris(WakeModel):
             )
         return Flow(power.reshape(yaw.shape), speed.reshape(yaw.shape))
 
-    def speed_at(self, case: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
-        """Wind speed at hub height at the points `x`, `y`, for one case with `yaw` (1, turbines)."""
-        height = np.full(x.size, self.farm.turbines[0].hub_height)
-        with _quiet():
-            speeds = self.library_model(case, yaw).sample_flow_at_points(x.ravel(), y.ravel(), height)
-        return speeds.reshape(x.shape)
+    def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
+        """Raises NotImplementedError for the models of which FLORIS has no flow field."""
+        speeds = np.tile(cases.wind.speed[:, None], x.shape[1])
+        height = np.full(x.shape[1], self.farm.turbines[0].hub_height)
+        for row in np.flatnonzero((cases.wind.speed > 0) & cases.active.any(axis=1)):
+            with _quiet():
+                speeds[row] = self.library_model(cases[[row]], yaw[[row]]).sample_flow_at_points(
+                    x[row], y[row], height
+                )
+        return speeds
 
 
 @contextmanager

@@ -1,34 +1,16 @@
-"""FLORIS's default Gauss-curl-hybrid model, compiled: which settings it covers, and its constants."""
+"""FLORIS's default Gauss-curl-hybrid model, compiled: steady, and with wakes that take time to arrive."""
 
 from typing import Any
 
 import numpy as np
 
 from wind_rllib.arrays import Floats, Ints
+from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
-from wind_rllib.wakes import gch_kernel as kernel
-from wind_rllib.wakes.base import Cases, Flow, WakeModel
-
-SUBMODELS = {
-    "velocity": "gauss",
-    "deflection": "gauss",
-    "turbulence": "crespo_hernandez",
-    "combination": "sosfs",
-}
-SWITCHES = ("enable_secondary_steering", "enable_yaw_added_recovery", "enable_transverse_velocities")
-FLOW_FIELD = ("air_density", "reference_wind_height", "wind_shear", "wind_veer")
-CONDITIONS = ("wind_directions", "wind_speeds", "turbulence_intensities")
-# What FLORIS takes for a parameter that a file leaves out.
-GROWTH = {"alpha": 0.58, "beta": 0.077, "ka": 0.38, "kb": 0.004}
-PARAMETERS = {
-    "velocity": GROWTH,
-    "deflection": GROWTH | {"ad": 0.0, "bd": 0.0, "dm": 1.0},
-    "turbulence": {"initial": 0.1, "constant": 0.9, "ai": 0.8, "downstream": -0.32},
-}
-
-
-class NotCovered(Exception):
-    """The settings ask for something that the compiled model lacks. The message names it."""
+from wind_rllib.wakes import gch_steady
+from wind_rllib.wakes.base import Cases, Flow, Simulation, WakeModel
+from wind_rllib.wakes.gch_constants import NotCovered, tables_for
+from wind_rllib.wakes.transport import Transport
 
 
 class GaussCurlHybrid(WakeModel):
@@ -36,104 +18,46 @@ class GaussCurlHybrid(WakeModel):
 
     def __init__(self, farm: Farm, settings: dict[str, Any]) -> None:
         super().__init__(farm, settings)
-        try:
-            _check_covered(farm, settings)
-            self._constants, self._heights = _constants(farm, settings)
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise NotCovered(f"incomplete settings ({error})") from None
-        turbine = farm.turbines[0]
-        self._curves = np.array([turbine.speeds, turbine.powers, turbine.thrust_coefficients])
+        self._tables = tables_for(farm, settings)
 
     def flow(self, cases: Cases, yaw: Floats) -> Flow:
         return self._solve(cases, yaw, np.full(len(cases), -1))
 
     def farm_power_with(self, cases: Cases, yaw: Floats, turbine: Ints, candidates: Floats) -> Floats:
         """What lies upstream of the turbine is solved once for all its candidates."""
-        trials = self._trials(yaw, turbine, candidates)
-        return self._solve(cases, trials, turbine).power.sum(axis=-1)
+        return self._solve(cases, self._trials(yaw, turbine, candidates), turbine).power.sum(axis=-1)
+
+    def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
+        steady = Transport(self._tables, step_seconds=0.0)
+        steady.advance(cases, yaw[:, None])
+        return steady.speed_at(x, y)
 
     def _solve(self, cases: Cases, yaw: Floats, first_to_differ: Ints) -> Flow:
-        x, y = cases.wind_frame()
         flow = Flow(np.zeros(yaw.shape), np.zeros(yaw.shape))
         # Fresh arrays of one type and order, so that Numba compiles a single version.
-        kernel.solve(
-            *(self._constants, self._heights, self._curves, x, y, np.array(cases.active, order="C")),
+        gch_steady.solve(
+            *(*self._tables, *cases.wind_frame(), np.array(cases.active, order="C")),
             *(
-                np.array(a, dtype=float, order="C")
-                for a in (cases.wind.speed, cases.wind.turbulence_intensity)
+                np.array(values, dtype=float)
+                for values in (cases.wind.speed, cases.wind.turbulence_intensity)
             ),
             np.array(np.radians(yaw, dtype=float), order="C"),
-            np.array(first_to_differ, dtype=np.int64),
-            *(flow.power, flow.wind_speed),
+            *(np.array(first_to_differ, dtype=np.int64), flow.power, flow.wind_speed),
         )
         return flow
 
 
-def _check_covered(farm: Farm, settings: dict[str, Any]) -> None:
-    wake, definition = settings["wake"], farm.turbines[0].definition
-    if len(farm.types) > 1:
-        raise NotCovered("farms of mixed turbine types")
-    if (operation := definition.get("operation_model", "cosine-loss")) != "cosine-loss":
-        raise NotCovered(f"the turbine's operation_model '{operation}'")
-    if definition.get("correct_cp_ct_for_tilt"):
-        raise NotCovered("the turbine's correct_cp_ct_for_tilt")
-    if settings["solver"] != {"type": "turbine_grid", "turbine_grid_points": 3}:
-        raise NotCovered("solvers other than a turbine_grid of 3 points")
-    for part, ours in SUBMODELS.items():
-        if (theirs := wake["model_strings"][f"{part}_model"]) != ours:
-            raise NotCovered(f"the {part} model '{theirs}'")
-    known = {"model_strings", *SWITCHES, *(f"wake_{part}_parameters" for part in PARAMETERS)}
-    for section, keys in (("wake", known), ("flow_field", {*FLOW_FIELD, *CONDITIONS})):
-        for key, value in settings[section].items():
-            if value and key not in keys:
-                raise NotCovered(f"{section}.{key}")
+class QuasiDynamic(GaussCurlHybrid):
+    """Its steady solutions are `gch`'s; in an episode its wakes travel at the speed of the wind."""
 
+    name = "quasi-dynamic"
+    has_memory = True
 
-def _parameters(wake: dict[str, Any], part: str) -> dict[str, float]:
-    given = wake[f"wake_{part}_parameters"][SUBMODELS[part]] or {}
-    if unknown := given.keys() - PARAMETERS[part].keys():
-        raise NotCovered(f"the {part} parameter '{unknown.pop()}'")
-    return {key: float(value) for key, value in (PARAMETERS[part] | given).items()}
+    def __init__(self, farm: Farm, settings: dict[str, Any]) -> None:
+        try:
+            super().__init__(farm, settings)
+        except NotCovered as reason:  # FLORIS has nothing to stand in for it
+            raise InputError(f"wake_model: quasi-dynamic does not cover {reason}.") from None
 
-
-def _constants(farm: Farm, settings: dict[str, Any]) -> tuple[kernel.Constants, Floats]:
-    """The kernel's constants, and its table of what depends on the height of a row of rotor points."""
-    turbine, wake = farm.turbines[0], settings["wake"]
-    diameter, hub, table = turbine.diameter, turbine.hub_height, turbine.definition["power_thrust_table"]
-    density, reference, shear, veer = (float(settings["flow_field"][key]) for key in FLOW_FIELD)
-    velocity, deflection, turbulence = (_parameters(wake, part) for part in PARAMETERS)
-
-    z = hub + np.array([-0.25, 0.0, 0.25]) * diameter
-    profile = (z / (hub if reference == -1 else reference)) ** shear
-    core = 0.2 * diameter
-    mixing_length = 0.41 * z / (1 + 0.41 * z / (diameter / 8))
-    viscosity = mixing_length**2 * np.abs(shear * profile / z) / profile.mean()  # over the mean speed
-    vortices = hub + np.array([0.5, -0.5, 0.0]) * diameter  # top, bottom, hub
-    offsets = z - np.concatenate([vortices, -vortices])[:, None] + kernel.NUDGE  # then their ground images
-    heights = np.vstack([profile, 4 * viscosity / core**2, offsets, np.exp(-((offsets / core) ** 2))])
-
-    top, bottom = (vortices[:2] / hub) ** shear
-    radius_squared = (np.array([-0.25, 0.0, 0.25])[:, None, None] * diameter + kernel.NUDGE) ** 2 + offsets[
-        :3
-    ] ** 2
-    own = (offsets[:3] / radius_squared * -np.expm1(-radius_squared / core**2)).mean(axis=(0, 2))
-    constants = kernel.Constants(
-        diameter=diameter,
-        tip_speed_ratio=float(turbine.definition["TSR"]),
-        density_factor=(density / float(table["ref_air_density"])) ** (1 / 3),
-        yaw_loss_exponent=float(table["cosine_loss_exponent_yaw"]) / 3,
-        veer_cos=float(np.cos(np.radians(veer))),
-        veer_sin=float(np.sin(np.radians(veer))),
-        top_speed=float(top),
-        bottom_speed=float(bottom),
-        own_tip_crossflow=float(top * own[0] - bottom * own[1]),
-        own_hub_crossflow=float(own[2]),
-        velocity=kernel.Growth(**velocity),
-        deflection=kernel.Growth(**{key: deflection.pop(key) for key in GROWTH}),
-        drift=kernel.Drift(**deflection),
-        turbulence=kernel.Crespo(**turbulence),
-        secondary_steering=bool(wake["enable_secondary_steering"]),
-        yaw_added_recovery=bool(wake["enable_yaw_added_recovery"]),
-        transverse_velocities=bool(wake["enable_transverse_velocities"]),
-    )
-    return constants, heights
+    def simulation(self, step_seconds: float) -> Simulation:
+        return Transport(self._tables, step_seconds)

@@ -5,9 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from wind_rllib.arrays import Ints
+from wind_rllib.arrays import Floats, Ints, wrap
+from wind_rllib.errors import InputError
 from wind_rllib.wind.conditions import Wind
-from wind_rllib.wind.sources import Range, Split, WindSource
+from wind_rllib.wind.sources import Range, Split, WindSeries, WindSource
 
 
 class WindProcess(Protocol):
@@ -18,6 +19,17 @@ class WindProcess(Protocol):
         ...
 
     def describe(self) -> str: ...
+
+
+def between(rows: Wind, place: Floats, *more: Ints) -> Wind:
+    """Wind at fractional places along the first axis of `rows`. Direction takes the short way round."""
+    first = np.minimum(place.astype(int), len(rows) - 2)
+    share, before, after = place - first, rows[first, *more], rows[first + 1, *more]
+    return Wind(
+        (before.direction + share * wrap(after.direction - before.direction)) % 360,
+        before.speed + share * (after.speed - before.speed),
+        before.turbulence_intensity + share * (after.turbulence_intensity - before.turbulence_intensity),
+    )
 
 
 @dataclass(frozen=True)
@@ -61,3 +73,32 @@ class RandomWalk:
             f"{self.source.describe()}; then a random walk of up to {self.direction_step:g}° and "
             f"{self.speed_step:g} m/s a step"
         )
+
+
+@dataclass(frozen=True)
+class Replay:
+    """Stretches of a measured series, interpolated between its rows. None crosses a gap or leaves its split."""
+
+    series: WindSeries
+
+    def paths(
+        self, rng: np.random.Generator, count: int, steps: int, step_seconds: float, split: Split
+    ) -> tuple[Wind, Ints]:
+        seconds, rows = self.series.seconds, self.series.rows[split]
+        joined = (np.diff(rows) == 1) & self.series.consecutive[rows[:-1]]
+        ends = np.append(rows[:-1][~joined], rows[-1])
+        last = ends[np.searchsorted(ends, rows)]  # of the unbroken stretch that each row lies in
+        starts = rows[seconds[last] - seconds[rows] >= steps * step_seconds]
+        if not len(starts):
+            raise InputError(
+                f"{self.series.name}: the longest unbroken stretch of {split} wind is "
+                f"{(seconds[last] - seconds[rows]).max():g} s, shorter than an episode of {steps * step_seconds:g} s."
+            )
+        first = rng.choice(starts, count)
+        times = seconds[first] + step_seconds * np.arange(steps + 1)[:, None]
+        return between(
+            self.series.wind, np.interp(times, seconds, np.arange(len(seconds)))
+        ), self.series.blocks[first]
+
+    def describe(self) -> str:
+        return f"{self.series.describe()}, replayed"

@@ -11,7 +11,7 @@ from wind_rllib.files.text import package_file
 from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.sources import Range, WindSeries
 
-ROW_SECONDS = 600.0  # assumed where there is no time column
+ROW_SECONDS = 600.0  # assumed, from 1 January on, where there is no time column
 DIRECTION = ("wind_direction", "wind_directions", "direction", "wd")
 SPEED = ("wind_speed", "wind_speeds", "speed", "ws")
 INTENSITY = ("turbulence_intensity", "turbulence_intensities", "ti")
@@ -26,17 +26,17 @@ def pywake_year(turbulence_intensity: Range | None = None) -> WindSeries:
     return WindSeries(Wind(direction, speed, intensity), seconds, "PyWake's year of 10-minute data")
 
 
-def read_series(path: Path, turbulence_intensity: Range | None = None) -> WindSeries:
-    """`turbulence_intensity` stands in for the file's column. Rows with a gap are left out."""
+def read_series(
+    path: Path, turbulence_intensity: Range | None = None, option: str = "wind.turbulence_intensity"
+) -> WindSeries:
+    """`turbulence_intensity`, set by `option`, stands in for the file's column. Rows with a gap are left out."""
     table = read_table(path)
     direction = _column(table, DIRECTION, 360, "is not a direction between 0 and 360 degrees")
     speed = _column(table, SPEED, 100, "is not a speed between 0 and 100 m/s")
     if turbulence_intensity:
         intensity = _draw(turbulence_intensity, len(speed))
     elif table.find(INTENSITY) is None:
-        raise InputError(
-            f"{path}: no column named turbulence_intensity or ti. Set wind.turbulence_intensity."
-        )
+        raise InputError(f"{path}: no column named turbulence_intensity or ti. Set {option}.")
     else:
         intensity = _column(table, INTENSITY, 1, "is not a fraction between 0 and 1 (write 6 % as 0.06)")
     wind, seconds = Wind(direction % 360, speed, intensity), _seconds(table)
@@ -62,7 +62,8 @@ def _seconds(table: Table) -> Floats:
 
     times = pd.to_datetime(pd.Series(table.texts(column)), format="ISO8601", utc=True, errors="coerce")
     table.refuse(times.isna().to_numpy(), column, "is not a time like 2024-01-31 12:10")
-    return (times - times.min()).dt.total_seconds().to_numpy()
+    table.refuse(times.duplicated().to_numpy(), column, "is there twice; give one row for each time")
+    return (times - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
 
 
 def _draw(bounds: Range, count: int) -> Floats:

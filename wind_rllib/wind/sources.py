@@ -57,9 +57,12 @@ class WindSeries:
     """Measured conditions, split in blocks of days because neighbouring rows are nearly equal."""
 
     def __init__(self, wind: Wind, seconds: Floats, name: str) -> None:
-        """`seconds` is the time of each row, rising."""
-        self.wind, self.name = wind, name
+        """`seconds` is the time of each row since 1970, rising."""
+        self.wind, self.seconds, self.name = wind, seconds, name
         self.blocks = _blocks(seconds, name)
+        gaps = np.diff(seconds)
+        self.row_seconds = float(np.median(gaps))
+        self.consecutive = np.abs(gaps - self.row_seconds) < 0.5 * self.row_seconds  # each row with the next
         splits = np.array(BLOCK_CYCLE)[self.blocks % len(BLOCK_CYCLE)]
         self.rows = {split: np.flatnonzero(splits == split) for split in BLOCK_CYCLE}
 

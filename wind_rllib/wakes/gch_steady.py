@@ -1,0 +1,80 @@
+"""The steady Gauss-curl-hybrid solver: one pass through the farm from upwind."""
+
+import numpy as np
+
+from wind_rllib.arrays import Bools, Floats, Ints
+from wind_rllib.wakes import gch_rotor as gch
+from wind_rllib.wakes.compiling import cached, compiled
+from wind_rllib.wakes.gch_equations import Constants
+
+
+@compiled
+def shed(inflow: Floats, induced: Floats, first: int, count: int, tip: float, hub: float) -> None:
+    start = np.uint64(first)  # unsigned indices need no check for wrapping, so the loop is vectorised
+    for k in range(np.uint64(gch.padded(count))):
+        gch.add_vortices(inflow, start + k, induced, k, tip, hub)
+
+
+@compiled
+def advance(
+    c: Constants, heights: Floats, curves: Floats, x: Floats, y: Floats, induced: Floats, inflow: Floats,
+    i: int, count: int, speed: float, ambient: float, yaw: float,
+) -> tuple[float, float]:  # fmt: skip
+    """Solve the i-th turbine and lay its wake on those behind it. Returns its power and wind speed."""
+    rotor = gch.solve_rotor(c, heights, curves, inflow, i, speed, yaw)
+    if c.transverse_velocities:
+        shed(inflow, induced, 3 * i, 3 * (count - i), rotor.tip, rotor.hub)
+    if i + 1 < count:
+        plume = gch.plume_of(c, gch.wake_of(c, rotor, inflow, i, ambient))
+        for j in range(i + 1, count):
+            dx, dy = x[3 * j + 1] - x[3 * i + 1], y[3 * j + 1] - y[3 * i + 1]
+            if gch.reaches(c, plume, dx, dy):
+                gch.lay(c, heights, plume, dx, dy, inflow, j, speed, ambient)
+    return rotor.power, rotor.speed
+
+
+@cached
+def solve(
+    c: Constants,
+    heights: Floats,
+    curves: Floats,
+    downwind: Floats,  # (cases, turbines), as are the next two
+    across: Floats,
+    active: Bools,
+    speed: Floats,  # (cases,), as is the next
+    ambient: Floats,
+    yaw: Floats,  # (cases, trials, turbines), as are the last two, which are filled in
+    first_to_differ: Ints,  # (cases,): the turbine upwind of which all trials are alike, or -1
+    power: Floats,
+    wind_speed: Floats,
+) -> None:
+    cases, trials, turbines = yaw.shape
+    size = 3 * turbines + gch.LANES
+    x, y, induced = np.zeros(size), np.zeros(size), np.zeros((gch.INDUCED_ROWS, size))
+    inflows, order = np.zeros((trials, gch.INFLOW_ROWS, size)), np.zeros(turbines, dtype=np.int64)
+    for case in range(cases):
+        count = gch.upwind_first(downwind[case], active[case], order)
+        if speed[case] < 1e-6 or not count:
+            continue
+        for k in range(size):
+            turbine = order[min(k // 3, count - 1)]
+            x[k], y[k] = downwind[case, turbine], across[case, turbine] + (k % 3 - 1) * c.diameter / 4
+        gch.clear(inflows[0], size, ambient[case])
+
+        forked = False
+        for i in range(count):
+            turbine = order[i]
+            if not forked and first_to_differ[case] in (-1, turbine):
+                forked = True
+                for trial in range(1, trials):
+                    for quantity in range(gch.INFLOW_ROWS):
+                        for k in range(3 * i, size):
+                            inflows[trial, quantity, k] = inflows[0, quantity, k]
+            if c.transverse_velocities:  # no yaw enters here, so the trials share it
+                gch.induce(c, heights, x, y, 3 * i + 1, 3 * i, 3 * (count - i), induced)
+            result = (0.0, 0.0)
+            for trial in range(trials):
+                if forked or trial == 0:
+                    wind = (speed[case], ambient[case], yaw[case, trial, turbine])
+                    result = advance(c, heights, curves, x, y, induced, inflows[trial], i, count, *wind)
+                power[case, trial, turbine], wind_speed[case, trial, turbine] = result

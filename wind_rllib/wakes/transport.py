@@ -1,0 +1,70 @@
+"""Wakes on their way downstream: the state of `gch_transport`."""
+
+import numpy as np
+
+from wind_rllib.arrays import Floats
+from wind_rllib.wakes import gch_transport as kernel
+from wind_rllib.wakes.base import Cases, Flow
+from wind_rllib.wakes.gch_constants import Tables
+from wind_rllib.wakes.gch_rotor import PROFILE
+
+SLOWEST_WIND = 3.0  # m/s; the rings hold the points that this wind leaves within the farm
+MOST_POINTS = 1024  # for each turbine
+
+
+class Transport:
+    """A `Simulation` in which wakes drift with the wind. Its memory is fixed at the first step."""
+
+    def __init__(self, tables: Tables, step_seconds: float) -> None:
+        """With steps of no length there is no history, and the flow is the steady one."""
+        self._tables, self._step_seconds, self._steps = tables, step_seconds, 0
+
+    def advance(self, cases: Cases, yaw: Floats) -> Flow:
+        if not self._steps:
+            self._allocate(cases, yaw.shape[1])
+        self._steps += 1
+        self._speed = np.array(cases.wind.speed, dtype=float)
+        newest, ages = self._ring()
+        heading = np.radians(cases.wind.direction)
+        leg = self._legs[:, newest]
+        leg[:, kernel.EAST], leg[:, kernel.NORTH] = -np.sin(heading), -np.cos(heading)
+        leg[:, kernel.LENGTH] = self._speed * self._step_seconds
+        flow = Flow(np.zeros(yaw.shape), np.zeros(yaw.shape))
+        kernel.advance(
+            *(
+                *self._tables,
+                self._east,
+                self._north,
+                cases.wind_frame()[0],
+                np.array(cases.active, order="C"),
+            ),
+            *(self._speed, np.array(cases.wind.turbulence_intensity, dtype=float)),
+            np.array(np.radians(yaw, dtype=float), order="C"),
+            *(self._legs, self._points, newest, ages, flow.power, flow.wind_speed),
+        )
+        return flow
+
+    def speed_at(self, x: Floats, y: Floats) -> Floats:
+        deficit = kernel.deficit_at(
+            *(self._tables.constants, self._east, self._north, self._legs, self._points, *self._ring()),
+            *(np.array(values, dtype=float, order="C") for values in (x, y)),
+        )
+        return self._speed[:, None] * self._tables.heights[PROFILE, 1] * (1 - deficit)
+
+    def _ring(self) -> tuple[int, int]:
+        slots = self._legs.shape[1]
+        return (self._steps - 1) % slots, min(self._steps, slots)
+
+    def _allocate(self, cases: Cases, trials: int) -> None:
+        self._east, self._north = (np.array(values, dtype=float, order="C") for values in (cases.x, cases.y))
+        extent = (
+            np.hypot(np.ptp(cases.x, axis=1), np.ptp(cases.y, axis=1)).max()
+            + 5 * self._tables.constants.diameter
+        )
+        slots = (
+            min(int(extent / (SLOWEST_WIND * self._step_seconds)) + 2, MOST_POINTS)
+            if self._step_seconds
+            else 1
+        )
+        self._legs = np.zeros((len(cases), slots, kernel.LEG_FIELDS))
+        self._points = np.zeros((len(cases), trials, slots, cases.x.shape[1], kernel.POINT_FIELDS))
