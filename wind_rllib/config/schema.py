@@ -1,6 +1,6 @@
 """Every key of a config. docs/configuration.md explains them."""
 
-from typing import Annotated, Literal, Self, get_args
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -27,7 +27,15 @@ Rising = AfterValidator(_rising)
 Seed = Annotated[Whole, Field(lt=2**31)]
 
 
-Baseline = Literal["random", "constant-offsets", "proportional", "lookup-table", "serial-refine", "optimum"]
+Baseline = Literal[
+    "random",
+    "constant-offsets",
+    "proportional",
+    "lookup-table",
+    "serial-refine",
+    "optimum",
+    "instant-optimum",
+]
 
 
 class FarmSettings(Settings):
@@ -173,11 +181,11 @@ class Config(Settings):
         if self.evaluation.baselines is not None:
             return self.evaluation.baselines
         ideal = self.env.episode_steps == 1 and self.sensors == SensorSettings()
-        return (
-            ["random", "serial-refine", "optimum"]
-            if ideal or is_random(self.farm.layout)
-            else list(get_args(Baseline))
-        )
+        chosen: list[Baseline] = ["random"]
+        if not ideal and not is_random(self.farm.layout):
+            chosen += ["constant-offsets", "proportional", "lookup-table"]
+        chosen += ["serial-refine", "optimum"]
+        return [*chosen, "instant-optimum"] if self.env.yaw_rate else chosen
 
     @property
     def fragment_steps(self) -> int:

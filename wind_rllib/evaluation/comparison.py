@@ -14,7 +14,7 @@ from wind_rllib.evaluation.classical import Tracker, best_constant_offsets
 from wind_rllib.evaluation.gains import interval, percent
 from wind_rllib.evaluation.held_out import held_out
 from wind_rllib.evaluation.outcomes import Outcome
-from wind_rllib.optimize import Spread, optimize_yaw
+from wind_rllib.optimize import Optimum, Spread, optimize_yaw
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import YawTable
 from wind_rllib.progress import say
@@ -65,7 +65,7 @@ class Comparison:
             "yaw_travel_degrees_per_hour": outcome.travel,
             "evaluations_per_case": outcome.evaluations,
         }
-        for ceiling in (other for other in OPTIMISERS if other in self.outcomes):
+        for ceiling in (other for other in (*OPTIMISERS, "instant-optimum") if other in self.outcomes):
             key = f"share_of_{ceiling.replace('-', '_')}"
             metrics[f"{key}_percent"] = percent(surplus, self.surplus(ceiling))
             metrics[f"{key}_interval"] = interval(surplus, self.surplus(ceiling), groups)
@@ -92,9 +92,15 @@ def compare(
             ).look_up
         )
 
+    @cache
+    def best_yaw(name: str) -> Optimum:
+        return outcomes.best_yaw(task, episodes, OPTIMISERS[name], spread)
+
     def run(name: str) -> Outcome:
         if name in OPTIMISERS:
-            return outcomes.optimise(task, episodes, OPTIMISERS[name], spread)
+            return outcomes.follow(task, episodes, best_yaw(name))
+        if name == "instant-optimum":
+            return outcomes.follow(task, episodes, best_yaw("optimum"), instantly=True)
         if name == "random":
             return outcomes.act_at_random(task, episodes, config.evaluation.seed)
         if name == "proportional":

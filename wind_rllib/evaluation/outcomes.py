@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Floats, wrap
 from wind_rllib.envs.actuator import turn_towards
 from wind_rllib.envs.batched import BatchedEnv, Step
 from wind_rllib.envs.task import Episodes, Task
-from wind_rllib.optimize import Spread, optimize_yaw
+from wind_rllib.optimize import Optimum, Spread, optimize_yaw
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, Simulation
 
@@ -37,14 +37,15 @@ def drive(task: Task, episodes: Episodes, step: Callable[[BatchedEnv], Step], lo
     settings = task.settings
     env = BatchedEnv(replace(task.plant, settings=settings.for_evaluation()), local)
     env.reset(episodes)
-    power, yaw, travel = [], [], 0.0
+    power, yaw, travel, running = [], [], 0.0, 0
     while not env.done:
         taken = step(env)
         power.append(taken.power.sum(axis=1))
         yaw.append(env.yaw)
-        travel += taken.travel.sum()
+        travel, running = travel + float(taken.travel.sum()), running + int(taken.active.sum())
+    hours = max(running, 1) * settings.step_seconds / 3600
     cost = travel * settings.travel_cost / settings.step_seconds * task.farm.rated_power
-    return Outcome(np.array(power), np.array(yaw), _per_hour(travel, task, episodes), cost)
+    return Outcome(np.array(power), np.array(yaw), travel / hours if episodes.steps > 1 else None, cost)
 
 
 def run_policy(task: Task, episodes: Episodes, policy: "Policy") -> Outcome:
@@ -61,8 +62,8 @@ def act_at_random(task: Task, episodes: Episodes, seed: int) -> Outcome:
     return drive(task, episodes, lambda env: env.step(rng.uniform(-1, 1, episodes.x.shape)))
 
 
-def optimise(task: Task, episodes: Episodes, settings: OptimizerSettings, spread: Spread) -> Outcome:
-    """The optimiser knows each step's true wind, and its turbines turn at once."""
+def best_yaw(task: Task, episodes: Episodes, settings: OptimizerSettings, spread: Spread) -> Optimum:
+    """The static optimum for the true wind of every step: yaw is (steps, episodes, turbines)."""
     # A step is solved only if it differs from the one before.
     stopped = (episodes.stops_at[..., None] == np.arange(2, episodes.steps + 1)).any(axis=1)
     changed = np.diff(np.array(episodes.wind[1:].arrays), axis=1).any(axis=0).T | stopped
@@ -70,14 +71,22 @@ def optimise(task: Task, episodes: Episodes, settings: OptimizerSettings, spread
     which, step = new.nonzero()
     best = optimize_yaw(task.model, episodes.at(step + 1, which), task.settings.yaw_limit, settings, spread)
     source = (new.cumsum() - 1).reshape(new.shape).T
-    yaw, power = best.yaw[source], best.power[source]
-    if task.model.has_memory:
-        power = np.array([flow.power.sum(axis=(1, 2)) for _, _, flow in replay(task, episodes, yaw)])
-    turns = np.diff(np.unwrap(episodes.wind.direction, period=360, axis=0), axis=0)[..., None] - np.diff(
-        yaw, axis=0, prepend=0
-    )
-    travel = np.abs(turns)[_running(episodes)].sum()
-    return Outcome(power, yaw, _per_hour(travel, task, episodes), evaluations=float(best.evaluations.mean()))
+    return Optimum(best.yaw[source], best.power[source], best.evaluations[source])
+
+
+def follow(task: Task, episodes: Episodes, best: Optimum, instantly: bool = False) -> Outcome:
+    """Turn towards the optimum with perfect knowledge: that of the wind which the step is about to bring."""
+    drives = task.settings.model_copy(update={"yaw_rate": None}) if instantly else task.settings
+    shifts = wrap(np.diff(episodes.wind.direction, axis=0))[..., None]
+
+    def step(env: BatchedEnv) -> Step:
+        return env.move(turn_towards(best.yaw[env.moment], env.yaw + shifts[env.moment], drives))
+
+    return replace(drive(task, episodes, step), evaluations=float(best.evaluations.mean()))
+
+
+def optimise(task: Task, episodes: Episodes, settings: OptimizerSettings, spread: Spread) -> Outcome:
+    return follow(task, episodes, best_yaw(task, episodes, settings, spread))
 
 
 def replay(task: Task, episodes: Episodes, yaw: Floats) -> Iterator[tuple[Cases, Simulation, Flow]]:
@@ -87,13 +96,3 @@ def replay(task: Task, episodes: Episodes, yaw: Floats) -> Iterator[tuple[Cases,
     for moment, angles in enumerate(np.clip(yaw, -MAX_YAW, MAX_YAW), 1):
         cases = episodes.at(moment)
         yield cases, simulation, simulation.advance(cases, angles[:, None])
-
-
-def _running(episodes: Episodes) -> np.ndarray:
-    return episodes.stops_at > np.arange(1, episodes.steps + 1)[:, None, None]
-
-
-def _per_hour(travel: float, task: Task, episodes: Episodes) -> float | None:
-    if episodes.steps == 1:
-        return None
-    return float(travel / max(_running(episodes).sum(), 1) / task.settings.step_seconds * 3600)

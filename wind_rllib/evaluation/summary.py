@@ -34,8 +34,8 @@ def lookup_sentence(controllers: dict[str, dict[str, Any]]) -> str:
     )
     table = controllers["lookup-table"]
     return (
-        f"The {name} is {lead} points from the lookup table "
-        f"(tuned to a {table['filter_seconds']:g} s filter and a {table['dead_band']:g}° dead band)."
+        f"The {name}'s gain less the lookup table's: {lead} points. The table was "
+        f"tuned to a {table['filter_seconds']:g} s filter and a {table['dead_band']:g}° dead band."
     )
 
 

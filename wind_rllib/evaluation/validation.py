@@ -12,13 +12,13 @@ from wind_rllib.policies.policy import Policy
 
 class Validator:
     def __init__(self, task: Task, episodes: Episodes, spread: Spread) -> None:
-        self._task, self._episodes = task, episodes
+        self.task, self._episodes = task, episodes
         self._facing = outcomes.face_wind(task, episodes)
         self._reference = outcomes.optimise(task, episodes, OPTIMISERS["serial-refine"], spread)
 
     def score(self, policy: Policy) -> dict[str, Any]:
         """The net gain, which counts the cost of yaw travel, chooses the saved policy."""
-        outcome, facing = outcomes.run_policy(self._task, self._episodes, policy), self._facing.power
+        outcome, facing = outcomes.run_policy(self.task, self._episodes, policy), self._facing.power
         energy = max(float(facing.sum()), 1.0)
         return {
             "energy_gain_percent": 100 * float((outcome.power - facing).sum()) / energy,

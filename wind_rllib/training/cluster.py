@@ -33,7 +33,9 @@ def start_ray() -> None:
         return
     if "RAY_AUTH_TOKEN_PATH" not in os.environ:
         os.environ.setdefault("RAY_AUTH_TOKEN", secrets.token_hex(32))  # or Ray stores one in the user's home
-    with _environment(_private_home() | ONE_THREAD | {"RAY_USAGE_STATS_ENABLED": "0"}):
+    # Ray lowers its workers' priority, which on a busy laptop all but stops them.
+    private = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_worker_niceness": "0"}
+    with _environment(_private_home() | ONE_THREAD | private):
         ray.init("local", include_dashboard=False, **quiet)
 
 

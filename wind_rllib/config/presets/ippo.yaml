@@ -5,4 +5,4 @@ env: {episode_steps: 100, yaw_rate: 1, credit: team, baseline: zero-yaw}
 network: {actor: local, critic: local, shared_weights: false, width: 64}
 training: {env_runners: 1, envs: 6, distribution: beta, epochs: 4, minibatches: 2, learning_rate: [0.003, 0.0003]}
 stop: {iterations: 162, seconds: 240}
-evaluation: {test_episodes: 1, validation_episodes: 1, episode_steps: 3600, validate_every: 27}
+evaluation: {test_episodes: 1, validation_episodes: 1, episode_steps: 1800, validate_every: 27}

@@ -1,18 +1,10 @@
-# SAC on three turbines in a row, with one mast, in wind that wavers about west (Neustroev et al. 2022)
+# Three turbines in a row, with one mast, in wind that wavers about west (Neustroev et al. 2022)
 farm: {layout: neustroev-3}
 wind: {process: ornstein-uhlenbeck, model: wind-tunnel}
-env: {episode_steps: 60, step_seconds: 10, yaw_rate: 1, baseline: zero-yaw}
+env: {episode_steps: 100, step_seconds: 10, yaw_rate: 1, credit: team}
 sensors:
   farm: {measures: []}
   masts: {positions: [[-756, 0]], measures: [direction, speed, turbulence_intensity]}
-network: {actor: mlp, critic: mlp, width: 128}
-training:
-  algorithm: sac
-  envs: 128
-  fragment_steps: 2
-  updates: 32
-  gamma: 0.6
-  learning_rate: [0.002, 0.00005]
-  noise: [0.3, 0.08]
-stop: {iterations: 500, seconds: 840}
-evaluation: {test_episodes: 200, validation_episodes: 100, episode_steps: 360, validate_every: 50}
+training: {envs: 96, fragment_steps: 20, gamma: 0.85, noise: [0.25, 0.04]}
+stop: {iterations: 600, seconds: 840}
+evaluation: {test_episodes: 200, validation_episodes: 60, episode_steps: 360, validate_every: 50}

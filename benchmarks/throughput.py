@@ -1,0 +1,136 @@
+"""Our training and stepping against stock RLlib and a FLORIS-backed Gymnasium environment, on one core each."""
+
+from common import Study, row, run_parts, timed  # isort: skip
+
+import logging
+import tracemalloc
+
+import gymnasium
+import numpy as np
+
+import wind_rllib as wr
+from wind_rllib.config.build import build_task
+from wind_rllib.config.load import load_config
+from wind_rllib.envs.batched import BatchedEnv
+
+
+class FlorisEnv(gymnasium.Env):
+    """The usual glue: one FLORIS `run` for each step, and no second one for a baseline."""
+
+    def __init__(self, config):
+        from floris import FlorisModel
+
+        farm, self.model = wr.Farm.load(config["layout"]), FlorisModel("defaults")
+        self.model.set(layout_x=farm.x, layout_y=farm.y)
+        self.observation_space = gymnasium.spaces.Box(-1.0, 1.0, (3,))
+        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(farm),))
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        direction, speed, self.steps = self.np_random.uniform(0, 360), self.np_random.uniform(6, 12), 0
+        self.model.set(wind_directions=[direction], wind_speeds=[speed], turbulence_intensities=[0.06])
+        self.seen = np.float32([np.sin(np.radians(direction)), np.cos(np.radians(direction)), speed / 12])
+        return self.seen, {}
+
+    def step(self, action):
+        self.model.set_operation(yaw_angles=30.0 * np.float64(action)[None])
+        self.model.run()
+        self.steps += 1
+        return self.seen, float(self.model.get_farm_power()[0]) / 1e8, False, self.steps == 100, {}
+
+
+def stock(config):
+    import torch
+
+    torch.set_num_threads(1)
+    logging.getLogger("ray.rllib").setLevel(logging.ERROR)
+    config.algo_class._setup_logdir = lambda self: None  # it would write to the home folder
+    return config.env_runners(num_env_runners=0).debugging(log_level="ERROR").build_algo()
+
+
+def ppo():
+    """whole-training steps/s at 16 turbines"""
+    state = Study("grid-16", "stop.seconds=30").train()[1]
+    from ray.rllib.algorithms.ppo import PPOConfig
+
+    # RLlib's default but for a shorter batch; the number of gradient steps for each sample is the same.
+    algorithm = stock(
+        PPOConfig()
+        .environment(FlorisEnv, env_config={"layout": "grid-4x4"})
+        .training(train_batch_size_per_learner=256)
+    )
+    ours, theirs = state.env_steps / state.train_seconds, 256 / timed(algorithm.train)[1]
+    row(f"ours {ours:,.0f}", f"stock PPO on FLORIS {theirs:.1f}", f"{ours / theirs:.0f} times")
+
+
+def sac():
+    """whole-training updates/s, batches of 128; the stock one gets an environment that costs next to nothing"""
+    study = Study(
+        "wind-tunnel-sac", "stop.seconds=20", "evaluation={validation_episodes: 4, episode_steps: 10}"
+    )
+    state = study.train()[1]
+    ours = float(state.learner["weights/networks.updates"]) / state.train_seconds
+    from ray.rllib.algorithms.sac import SACConfig
+    from ray.rllib.core.rl_module.default_model_config import DefaultModelConfig
+
+    layers = DefaultModelConfig(fcnet_hiddens=[128, 128], fusionnet_hiddens=[128, 128])
+    config = (
+        SACConfig()
+        .environment("Pendulum-v1")
+        .training(train_batch_size_per_learner=128, num_steps_sampled_before_learning_starts=1000)
+    )
+    for label, variant in (
+        ("as it comes", config.copy()),
+        ("with layers of our size", config.copy().rl_module(model_config=layers)),
+    ):
+        algorithm, updates = stock(variant), []
+        while algorithm.train()["num_env_steps_sampled_lifetime"] < 1000:
+            pass
+        update = algorithm.learner_group.update
+        algorithm.learner_group.update = lambda *a, update=update, updates=updates, **k: (
+            updates.append(1) or update(*a, **k)
+        )
+        seconds = timed(lambda algorithm=algorithm: [algorithm.train() for _ in range(2)])[1]
+        row(
+            f"ours {ours:.0f}",
+            f"stock SAC {label} {len(updates) / seconds:.1f}",
+            f"{ours * seconds / len(updates):.1f} times",
+        )
+
+
+def quasi_dynamic():
+    """steps/s of the 3 by 3 farm with observation and reward, and memory over an episode of 2,000 steps"""
+    overrides = ["farm.layout=grid-3x3", "env.episode_steps=2000", "env.baseline=none"]
+    floris, single = (
+        FlorisEnv({"layout": "grid-3x3"}),
+        gymnasium.make("wind_rllib/Yaw-v0", config="quasi-dynamic", overrides=overrides),
+    )
+    rates = {}
+    for name, env, steps in (("FLORIS", floris, 30), ("one Gymnasium environment", single, 500)):
+        env.reset(seed=0)
+        action = env.action_space.sample()
+        rates[name] = (
+            steps
+            / timed(lambda env=env, a=action, steps=steps: [env.step(a) for _ in range(steps)], repeats=3)[1]
+        )
+    task = build_task(load_config("quasi-dynamic", overrides))
+    batch, actions = BatchedEnv(task.plant), np.random.default_rng(0).uniform(-1, 1, (32, 9))
+    batch.reset(task.draw(np.random.default_rng(0), 32, "training"))
+
+    def advance(steps):
+        for _ in range(steps):
+            batch.step(actions)
+
+    rates["the preset's batch of 32"] = 32 * 200 / timed(lambda: advance(200), repeats=3)[1]
+    for name, rate in rates.items():
+        row(name, f"{rate:,.1f}", f"{rate / rates['FLORIS']:,.0f} times")
+    tracemalloc.start()
+    for _ in range(4):
+        advance(350)
+        row(
+            f"step {batch.moment}", f"{tracemalloc.get_traced_memory()[0] / 1e3:.0f} kB more than at step 600"
+        )
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, ppo, sac, quasi_dynamic)

@@ -1,0 +1,57 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from hypothesis import settings
+
+from wind_rllib.files.text import package_file
+from wind_rllib.training import cluster
+
+os.environ.update(cluster.ONE_THREAD)
+os.environ.pop("RAY_ADDRESS", None)  # tests never join somebody's cluster
+settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
+settings.load_profile("seeded")
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+def command(*words):
+    return [sys.executable, "-m", "wind_rllib.run", *map(str, words)]
+
+
+def run_command(*words, **options):
+    return subprocess.run(
+        command(*words), capture_output=True, text=True, timeout=300, check=False, **options
+    )
+
+
+@pytest.fixture(scope="session")
+def local_ray():
+    cluster.start_ray()
+    import ray
+
+    yield ray
+    ray.shutdown()
+
+
+@pytest.fixture
+def floris_file(tmp_path):
+    """Writes FLORIS's default input for three turbines, after `change` has had its way with it."""
+
+    def write(change=lambda content: None):
+        content = yaml.safe_load(package_file("floris", "default_inputs.yaml").read_text())
+        content["farm"] |= {"layout_x": [0.0, 640.0, 1280.0], "layout_y": [0.0, 32.0, -64.0]}
+        content["flow_field"] |= {
+            "wind_directions": [270.0],
+            "wind_speeds": [8.0],
+            "turbulence_intensities": [0.06],
+        }
+        change(content)
+        path = tmp_path / "floris.yaml"
+        path.write_text(yaml.safe_dump(content))
+        return path
+
+    return write
