@@ -48,7 +48,8 @@ def compare_solves(layout, batches):
         f"FLORIS {1e3 * min(floris_seconds):.2f} ms",
         f"gch {1e3 * seconds / count:.4f} ms",
         f"{min(floris_seconds) * count / seconds:.0f} times",
-        f"{np.abs(flow.power - theirs)[exact].max() / farm.rated_power:.0e} of rated in {exact.sum()} of {count} cases",
+        f"{np.abs(flow.power - theirs)[exact].max() / farm.rated_power:.0e} of rated",
+        f"in {exact.sum()} of {count} cases",
         f"farm power within {np.abs(flow.power.sum(axis=1) / theirs.sum(axis=1) - 1).max():.2%} in all",
     )
 

@@ -1,4 +1,4 @@
-"""Our training and stepping against stock RLlib and a FLORIS-backed Gymnasium environment, on one core each."""
+"""Our training and stepping against stock RLlib and FLORIS behind Gymnasium, on one core each."""
 
 from common import Study, row, run_parts, timed  # isort: skip
 
@@ -64,7 +64,7 @@ def ppo():
 
 
 def sac():
-    """whole-training updates/s, batches of 128; the stock one gets an environment that costs next to nothing"""
+    """whole-training updates/s, batches of 128; the stock one's environment costs next to nothing"""
     study = Study(
         "wind-tunnel-sac", "stop.seconds=20", "evaluation={validation_episodes: 4, episode_steps: 10}"
     )

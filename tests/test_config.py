@@ -87,7 +87,7 @@ def test_any_override_gives_a_config_that_reloads_or_one_line(key, value):
         (["smoke", "seed"], "not of the form key.path=value"),
         (["smoke", "schedule.order=upwind"], "weights of their own"),
         (["smoke", "training.algorithm=sac"], "env.baseline=zero-yaw"),
-        (["smoke", "sensors.grid.spacing=100"], "need a critic of its own"),
+        (["smoke", "sensors.grid.spacing=100"], "need a separate critic"),
         (["smoke", "sensors.farm.measures=[speed]"], "no instrument that measures wind direction"),
         (["smoke", "training.env_runners=9999", "training.envs=9999"], "need a core each"),
         (["smoke", "--resume"], "not a run folder"),

@@ -360,7 +360,7 @@ def test_sac_density_is_torchs():
     raw, second, normal = (
         torch.randn(3, 50, generator=torch.Generator().manual_seed(0), dtype=torch.float64) / 2
     )
-    action, density = squashed_sample(raw, second, normal)
+    action, density = squashed_sample((raw, second), normal)
     theirs = torch.distributions.TransformedDistribution(
         torch.distributions.Normal(raw, (second - 1).exp()), torch.distributions.TanhTransform()
     )

@@ -36,7 +36,7 @@ def test_a_yaw_change_arrives_after_distance_over_speed(speed, seconds, directio
         0
     ][:, 0]
     felt = seconds * ((np.abs(power - power[0]) > 1).argmax(axis=0) - 3)
-    # Interpolating between points can bring a change forward by up to a step at each turbine that passes it on.
+    # Interpolation brings a change forward by up to a step at each turbine that passes it on.
     early = np.array([0, 756, 1512]) / speed - felt
     assert (early >= 0).all() and (early <= seconds * np.arange(3)).all()
 

@@ -45,9 +45,7 @@ def run(words: Sequence[str], out: Path) -> None:
     write_atomically(out / "yaw_table.csv", table.to_csv(task.farm.names))
     shared.save_config(out, config)
 
-    say(
-        f"That took {best.evaluations.sum():,} farm solutions. Comparing it with the baselines on the test wind"
-    )
+    say(f"That took {best.evaluations.sum():,} farm solutions. Comparing it with the baselines")
     # Beside the table, its method run on each test case itself: the difference is the cost of the grid.
     name = next((name for name, known in OPTIMISERS.items() if known == settings), "table-method")
     contenders = {

@@ -201,7 +201,7 @@ class Config(Settings):
             )
         if training.exploration != "sampling" and (env.yaw_rate is None or env.episode_steps == 1):
             raise ValueError(
-                f"training.exploration: {training.exploration} needs env.yaw_rate and env.episode_steps above 1"
+                f"training.exploration: {training.exploration} needs env.yaw_rate and env.episode_steps > 1"
             )
         sweep_steps = 3 * env.yaw_limit / env.largest_turn
         if (
@@ -235,7 +235,7 @@ class Config(Settings):
             )
         if self.network.critic == "head" and (training.is_off_policy or self.sensors.has_privileged):
             raise ValueError(
-                "network.critic: SAC, TD3 and privileged sensors need a critic of its own: graph, mlp or local"
+                "network.critic: SAC, TD3 and privileged sensors need a separate critic: graph, mlp or local"
             )
         if self.wake_model == "quasi-dynamic" and env.episode_steps == 1:
             raise ValueError(

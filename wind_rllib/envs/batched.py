@@ -40,7 +40,7 @@ class BatchedEnv:
         start = np.zeros(episodes.x.shape) if yaw is None else yaw * self.cases.active
         self._yaws = np.repeat(start[:, None], 1 if self.settings.baseline == "none" else 2, axis=1)
         self._flow = self.model.simulation(self.settings.step_seconds)
-        self._rotor_speed = np.zeros(start.shape)
+        self._rotor_speed: Floats = np.zeros(start.shape)
         if self.sensors.needs_flow or self.model.has_memory:
             self._advance()
         self.observer.reset(episodes.x, episodes.y)

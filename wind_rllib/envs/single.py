@@ -28,7 +28,7 @@ class YawEnv(gymnasium.Env[Observation, Floats]):
         `env.episode_steps` steps.
     """
 
-    metadata = {"render_modes": ["rgb_array"], "render_fps": 8}  # noqa: RUF012
+    metadata = {"render_modes": ["rgb_array"], "render_fps": 8}
 
     def __init__(self, task: Task, render_mode: str | None = None) -> None:
         self._task, self._batch, self.render_mode = task, BatchedEnv(task.plant), render_mode

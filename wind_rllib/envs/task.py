@@ -40,8 +40,8 @@ class Episodes:
         return len(self.x)
 
     def __getitem__(self, index: Any) -> "Episodes":
-        arrays = (self.x, self.y, self.stops_at, self.groups)
-        return Episodes(self.wind[:, index], *(array[index] for array in arrays), self.noise_seed)
+        x, y, stops_at, groups = self.x[index], self.y[index], self.stops_at[index], self.groups[index]
+        return Episodes(self.wind[:, index], x, y, stops_at, groups, self.noise_seed)
 
     def at(self, moment: Any, episodes: Any = slice(None)) -> Cases:
         """Moment 0 is the reset and moment k the k-th step. Both arguments may be index arrays."""

@@ -21,7 +21,7 @@ SAMPLE_CASES = 400
 
 @dataclass(frozen=True)
 class Tracker:
-    """Follows offsets from the measured wind as fast as the drive allows: a saturated proportional controller.
+    """Follows offsets from the measured wind with a proportional controller that the drive saturates.
 
     With a dead band, a turbine waits until it is that far from its target, and then turns all the way.
     """
@@ -69,7 +69,7 @@ class Tracker:
 
 
 def best_constant_offsets(task: Task, validation: Episodes) -> Floats:
-    """(turbines,): one offset each for all wind, by coordinate search on the mean power of a sample of cases."""
+    """(turbines,): one offset each for all wind, by coordinate search on a sample of cases."""
     rng, limit = np.random.default_rng(0), task.settings.yaw_limit
     cases = validation.at(
         *(rng.integers(*span, SAMPLE_CASES) for span in ((1, validation.steps + 1), (0, len(validation))))

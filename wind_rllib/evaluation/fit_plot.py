@@ -24,7 +24,10 @@ def fit_against_data(series: WindSeries, fitted: FittedWind) -> Figure:
         if process:
             paths = process.paths(np.random.default_rng(0), PATHS, STEPS, series.row_seconds, "training")[0]
             shown.append((name, colour, paths, np.zeros(STEPS + 1)))
-    tops = [360, *(1.2 * np.percentile(values, 99.5) + 1e-3 for values in series.wind.arrays[1:])]
+    tops: list[float] = [
+        360,
+        *(1.2 * np.percentile(values, 99.5) + 1e-3 for values in series.wind.arrays[1:]),
+    ]
     lags = np.arange(1, min(LAGS, len(series.wind) // 4) + 1)
     for name, colour, wind, stretch in shown:
         for column, values in enumerate(wind.arrays):
@@ -32,7 +35,7 @@ def fit_against_data(series: WindSeries, fitted: FittedWind) -> Figure:
             panels[0, column].stairs(
                 100 * counts / values.size, edges, color=colour, label=name, linewidth=1.5
             )
-            changes = [_mean_change(wind, column, lag, stretch) for lag in lags]
+            changes = [_mean_change(wind, column, int(lag), stretch) for lag in lags]
             panels[1, column].plot(lags * series.row_seconds / 60, changes, color=colour)
     for column, label in enumerate(LABELS):
         panels[0, column].set(xlabel=label, ylabel="Share of the time (%)")

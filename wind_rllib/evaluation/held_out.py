@@ -1,4 +1,4 @@
-"""Validation and test episodes. They depend on `evaluation.seed` alone, so all training seeds meet the same."""
+"""Validation and test episodes. They depend on `evaluation.seed` alone, not on the training seed."""
 
 from typing import Literal
 

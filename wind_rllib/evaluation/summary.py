@@ -42,8 +42,12 @@ def lookup_sentence(controllers: dict[str, dict[str, Any]]) -> str:
 def floris_sentence(check: dict[str, Any] | None) -> str:
     if not check or check["floris_energy_gain_percent"] is None:
         return ""
-    gains = [f"{gain:+.2f} % in {key.split('_')[0]}" for key, gain in check.items() if key != "cases"]
-    return f"Cross-check on {check['cases']} test cases in steady wind: {' and '.join(gains).replace('floris', 'FLORIS itself')}."
+    gains = " and ".join(
+        f"{gain:+.2f} % in {key.split('_')[0].replace('floris', 'FLORIS itself')}"
+        for key, gain in check.items()
+        if key != "cases"
+    )
+    return f"Cross-check on {check['cases']} test cases in steady wind: {gains}."
 
 
 def as_text(results: dict[str, Any]) -> str:

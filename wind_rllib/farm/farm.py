@@ -124,7 +124,7 @@ class Farm:
         if isinstance(which, int | np.integer) and 0 <= which < len(self):
             return int(which)
         raise InputError(
-            f"switched_off: there is no turbine {which!r}. Give a name, or a number from 0 to {len(self) - 1}."
+            f"switched_off: no turbine {which!r}. Give a name, or a number from 0 to {len(self) - 1}."
         )
 
     def _check_names(self) -> None:

@@ -25,8 +25,8 @@ def _read_positions(path: Path) -> dict[str, Any]:
         column = table.require(names)
         found[axis] = table.numbers(column)
         table.refuse(np.isnan(found[axis]), column, "is missing")
-    if (column := table.find(("name", "id"))) is not None:
-        found["names"] = table.texts(column)
+    if (labels := table.find(("name", "id"))) is not None:
+        found["names"] = table.texts(labels)
     return found
 
 

@@ -77,11 +77,8 @@ class GenConvNetwork(nn.Module):
         width = settings.width
         self.encode = perceptron([shapes["turbines"][-1], width, width, width], nn.Tanh)
         self.encode_edges = perceptron([3, width, width, width], nn.Tanh)
-        self.layers = nn.ModuleList(
-            GENConv(width, width, aggr="softmax", norm="layer") for _ in range(settings.layers)
-        )
-        for layer in self.layers:  # torch-geometric's own normalises over the whole batch
-            layer.mlp[1] = nn.LayerNorm(2 * width)
+        layers = [GENConv(width, width, aggr="softmax", norm="layer") for _ in range(settings.layers)]
+        self.layers = nn.ModuleList(layers)
         self.decode = perceptron([width, width, width], nn.Tanh).extend(
             [nn.Tanh(), zero_linear(width, outputs)]
         )

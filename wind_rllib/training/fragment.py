@@ -10,7 +10,7 @@ from wind_rllib.envs.observer import Observation
 
 @dataclass
 class Fragment:
-    """Steps of one episode, or of part of one. Lists have an entry of shape (farms, turbines) for each step."""
+    """Steps within one episode. Lists have an entry of shape (farms, turbines) for each step."""
 
     observations: list[Observation] = field(default_factory=list)
     actions: list[Floats] = field(default_factory=list)

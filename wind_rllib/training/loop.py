@@ -114,7 +114,8 @@ class Training:
         point = state.learning_curve[-1]
         share = point["share_of_serial_refine_percent"]
         return (
-            f"  iteration {state.iterations:>5}  {state.env_steps:>10,} steps  gain {point['energy_gain_percent']:+.2f} %"
+            f"  iteration {state.iterations:>5}  {state.env_steps:>10,} steps"
+            + f"  gain {point['energy_gain_percent']:+.2f} %"
             + ("" if share is None else f", {share:5.1f} % of Serial-Refine")
             + f"  {clock(self._config.stop.seconds_left(state.iterations, state.train_seconds))} left"
         )

@@ -5,6 +5,7 @@ the usual team objective, with as many targets in each transition as there are t
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,8 +31,9 @@ ACTOR_DELAY = 2  # TD3
 GOES_ON = "goes_on"  # (rows, 1): 0 where the episode terminated
 
 
-def squashed_sample(raw: Tensor, second: Tensor, normal: Tensor) -> tuple[Tensor, Tensor]:
-    """SAC's action from standard normal draws, and its log density."""
+def squashed_sample(outputs: Sequence[Tensor], normal: Tensor) -> tuple[Tensor, Tensor]:
+    """SAC's action from the actor's outputs and standard normal draws, and its log density."""
+    raw, second = outputs
     log_spread = (second - 1).clamp(-6, 1)
     value = raw + log_spread.exp() * normal
     squashing = 2 * (math.log(2) - value - softplus(-2 * value))
@@ -42,7 +44,7 @@ class OffPolicyRunner(BatchEnvRunner):
     def explore(self, outputs: Tensors, plan: Plan, rng: np.random.Generator) -> Floats:
         normal = torch.from_numpy(rng.standard_normal(outputs[RAW].shape, dtype=np.float32))
         if self.run.training.algorithm == "sac":
-            return squashed_sample(outputs[RAW], outputs[SECOND], normal)[0].numpy()
+            return squashed_sample((outputs[RAW], outputs[SECOND]), normal)[0].numpy()
         return (outputs[Columns.ACTION_DIST_INPUTS] + plan.noise * normal).clamp(-1, 1).numpy()
 
     def to_batch(self, fragment: Fragment, plan: Plan) -> Batch:
@@ -106,9 +108,9 @@ class SacLearner(_OffPolicyLearner):
         networks, seen, following = self.networks, batch[Columns.OBS], batch[Columns.NEXT_OBS]
         active, temperature = seen["active"], networks.log_temperature.detach().exp()
         with torch.no_grad():
-            next_action, next_density = squashed_sample(*networks.actor(following), self.normal(active))
+            next_action, next_density = squashed_sample(networks.actor(following), self.normal(active))
         bonus = -temperature * next_density * following["active"]
-        action, density = squashed_sample(*networks.actor(seen), self.normal(active))
+        action, density = squashed_sample(networks.actor(seen), self.normal(active))
         entropy = math.log(self.plan.noise * math.sqrt(2 * math.pi * math.e))
         return {
             "critic_loss": self.critic_loss(batch, outputs[Columns.VF_PREDS], next_action, bonus),

@@ -1,4 +1,4 @@
-"""A replay buffer of plain arrays. RLlib's keeps episode objects, and sampling them takes most of its time."""
+"""A replay buffer of plain arrays. RLlib's keeps episode objects, which are slow to sample."""
 
 from typing import Any
 

@@ -26,7 +26,8 @@ class Cases:
 
     @classmethod
     def of(cls, farm: Farm, wind: Wind) -> "Cases":
-        return cls(wind, *(np.tile(values, (len(wind), 1)) for values in (farm.x, farm.y, farm.active)))
+        rows = len(wind), 1
+        return cls(wind, np.tile(farm.x, rows), np.tile(farm.y, rows), np.tile(farm.active, rows))
 
     def __len__(self) -> int:
         return len(self.x)

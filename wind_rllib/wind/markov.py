@@ -17,7 +17,7 @@ MONTH_SECONDS = 365.25 * DAY / MONTHS
 
 
 class MarkovChain(Settings):
-    """Direction follows from the last direction and the month, speed from the last speed and the new direction.
+    """Direction follows from its last value and the month; speed from its last and the new direction.
 
     Values are uniform within their bins. The paper has no turbulence: here it is log-normal for each speed.
     """
@@ -91,7 +91,7 @@ class MarkovChain(Settings):
         )
 
 
-def _choose(rng: np.random.Generator, weights: Floats) -> Ints:
+def _choose(rng: np.random.Generator, weights: Floats) -> np.ndarray:
     """One index for each row of weights."""
     totals = weights.cumsum(axis=1)
     return (totals <= rng.random((len(weights), 1)) * totals[:, -1:]).sum(axis=1)

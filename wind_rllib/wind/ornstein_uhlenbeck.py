@@ -38,7 +38,7 @@ class OrnsteinUhlenbeck(Settings):
         )
 
     def transition(self, seconds: float) -> tuple[Floats, Floats]:
-        """The exact decay of a deviation from the mean over any step, and the covariance added meanwhile."""
+        """Exact for any step: the decay of a deviation from the mean, and the covariance added."""
         decay, stationary = linalg.expm(-seconds * np.array(self.drift)), self.covariance
         return decay, stationary - decay @ stationary @ decay.T
 
@@ -62,7 +62,7 @@ class OrnsteinUhlenbeck(Settings):
 
     @classmethod
     def fit(cls, series: WindSeries) -> "OrnsteinUhlenbeck":
-        """Least squares of each change on the state before it; changes of direction take the short way round."""
+        """Least squares of each change on the state before it; direction takes the short way round."""
         wind, centre = series.wind, mean_direction(series.wind.direction)
         logs = np.log(np.maximum(np.column_stack([wind.turbulence_intensity, wind.speed]), FLOORS))
         states = np.column_stack([logs - logs.mean(axis=0), wrap(wind.direction - centre)])
@@ -82,7 +82,11 @@ class OrnsteinUhlenbeck(Settings):
         residuals = changes - before @ (decay - np.eye(3)).T
         stationary = linalg.solve_discrete_lyapunov(decay, residuals.T @ residuals / len(residuals))
         diffusion = _root(drift @ stationary + stationary @ drift.T)
-        return cls(mean=(*logs.mean(axis=0), centre), drift=drift.tolist(), diffusion=diffusion.tolist())
+        return cls(
+            mean=(logs[:, 0].mean(), logs[:, 1].mean(), centre),
+            drift=drift.tolist(),
+            diffusion=diffusion.tolist(),
+        )
 
 
 def _root(covariance: Floats) -> Floats:

@@ -77,7 +77,7 @@ class RandomWalk:
 
 @dataclass(frozen=True)
 class Replay:
-    """Stretches of a measured series, interpolated between its rows. None crosses a gap or leaves its split."""
+    """Stretches of a measured series, interpolated between its rows. None crosses a gap or a split."""
 
     series: WindSeries
 
@@ -92,7 +92,8 @@ class Replay:
         if not len(starts):
             raise InputError(
                 f"{self.series.name}: the longest unbroken stretch of {split} wind is "
-                f"{(seconds[last] - seconds[rows]).max():g} s, shorter than an episode of {steps * step_seconds:g} s."
+                f"{(seconds[last] - seconds[rows]).max():g} s, "
+                f"shorter than an episode of {steps * step_seconds:g} s."
             )
         first = rng.choice(starts, count)
         times = seconds[first] + step_seconds * np.arange(steps + 1)[:, None]

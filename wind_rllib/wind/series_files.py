@@ -29,7 +29,7 @@ def pywake_year(turbulence_intensity: Range | None = None) -> WindSeries:
 def read_series(
     path: Path, turbulence_intensity: Range | None = None, option: str = "wind.turbulence_intensity"
 ) -> WindSeries:
-    """`turbulence_intensity`, set by `option`, stands in for the file's column. Rows with a gap are left out."""
+    """`turbulence_intensity`, set by `option`, replaces the file's column. Rows with a gap are left out."""
     table = read_table(path)
     direction = _column(table, DIRECTION, 360, "is not a direction between 0 and 360 degrees")
     speed = _column(table, SPEED, 100, "is not a speed between 0 and 100 m/s")
