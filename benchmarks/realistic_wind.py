@@ -61,11 +61,9 @@ def noisy_sensors(seeds=3):
     """the preset, and one seed at each other noise"""
     ideal = {}
     for noise in NOISES:
-        study = Study(
-            "noisy-sensors",
-            f"sensors.noise={noise}",
-            baselines("constant-offsets", "proportional", "lookup-table"),
-        )
+        sensors = f"sensors={{noise: {noise}, filter_seconds: {2000 * noise:g}}}"
+        others = ["constant-offsets"] if noise == 0.05 else []
+        study = Study("noisy-sensors", sensors, baselines(*others, "proportional", "lookup-table"))
         study.baselines = dict(ideal)  # they read no sensor
         each_seed(study, f"noise {noise}", seeds if noise == 0.05 else 1)
         ideal = {name: study.baselines[name] for name in IDEAL}

@@ -11,6 +11,9 @@ from wind_rllib.files.text import package_file
 from wind_rllib.training import cluster
 
 os.environ.update(cluster.ONE_THREAD)
+os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = (
+    "0"  # loopback only; test modules import Ray before start_ray
+)
 os.environ.pop("RAY_ADDRESS", None)  # tests never join somebody's cluster
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -195,7 +195,7 @@ def test_the_filter_is_a_first_order_lag_and_history_looks_back():
 
 @pytest.mark.parametrize("encoding", ["wind", "change", "absolute"])
 def test_no_back_door_to_the_true_wind(encoding):
-    """Two worlds whose readings and headings are the same must look and respond the same, bounds included."""
+    """Two worlds whose readings are the same must look and respond the same, bounds included."""
     seen, headings = [], []
     for true, bias in ((270, 0), (262, 8)):
         settings = [
@@ -204,14 +204,21 @@ def test_no_back_door_to_the_true_wind(encoding):
             f"env.action={encoding}",
         ]
         env = started_env("ippo", *settings, "env.yaw_rate=20", "sensors.history=[1]")
-        env.reset(env.episodes, np.full((4, 9), -float(bias)))
+        seen.append(env.observe())
         for _ in range(3):
             env.step(np.full((4, 9), 0.99))
         seen.append(env.observe())
         headings.append(env.heading)
-    for name in seen[0]:
-        np.testing.assert_allclose(seen[0][name], seen[1][name], atol=1e-6)
+    for first, second in zip(seen[:2], seen[2:], strict=True):
+        for name in first:
+            np.testing.assert_allclose(first[name], second[name], atol=1e-6)
     np.testing.assert_allclose(*headings)
+
+
+def test_starting_headings_tell_no_more_than_the_first_reading():
+    env = started_env("smoke", "sensors.noise=0.05", farms=50)
+    np.testing.assert_allclose(wrap(env.heading - env.read()["farm_direction"]), 0, atol=1e-9)
+    assert env.yaw.std() > 10
 
 
 def test_privileged_readings_are_exact_and_kept_apart():

@@ -5,9 +5,11 @@ import pytest
 from helpers import configured
 from scipy import stats
 
+from wind_rllib.errors import Notice
 from wind_rllib.evaluation import outcomes
-from wind_rllib.evaluation.classical import Tracker, best_constant_offsets
+from wind_rllib.evaluation.classical import Follower, best_constant_offsets
 from wind_rllib.evaluation.comparison import OPTIMISERS, compare
+from wind_rllib.evaluation.effort import baselines
 from wind_rllib.evaluation.gains import interval
 from wind_rllib.evaluation.held_out import held_out
 from wind_rllib.files.text import write_atomically
@@ -50,7 +52,7 @@ def test_the_optimum_is_solved_again_when_a_turbine_stops_and_keeps_to_the_drive
     driven, instant = (outcomes.follow(task, episodes, best, instantly) for instantly in (False, True))
     assert np.abs(np.diff(driven.yaw[:, 0, 0], prepend=0)).max() == pytest.approx(1)
     np.testing.assert_allclose(instant.power, best.power)
-    assert driven.travel == pytest.approx(2 * best.yaw[0, 0, 0] / 149 * 3600)
+    assert driven.travel == pytest.approx(2 * best.yaw[0, 0, 0] / 149)
 
 
 def test_a_dead_band_waits_then_turns_all_the_way():
@@ -58,7 +60,7 @@ def test_a_dead_band_waits_then_turns_all_the_way():
     episodes = held_out(config, task, "test")
     ramp = 270 + 0.5 * np.minimum(np.arange(31.0), 10)[:, None]
     episodes = replace(episodes, wind=replace(episodes.wind, direction=ramp))
-    yaw = Tracker(lambda wind: np.zeros(1), dead_band=4.2).run(task, episodes).yaw[:, 0, 0]
+    yaw = Follower(lambda wind: np.zeros(1), dead_band=4.2).run(task, episodes).yaw[:, 0, 0]
     assert yaw[:16] == pytest.approx([*np.arange(0.5, 4.6, 0.5), 4, 3, 2, 1, 0, 0, 0])
 
 
@@ -91,6 +93,13 @@ def test_in_noise_tuning_rescues_the_lookup_table_and_face_wind_is_untouched():
         < noisy["proportional"]["yaw_travel_degrees_per_hour"] / 2
     )
     assert noisy["face-wind"]["annual_energy_mwh"] == exact["face-wind"]["annual_energy_mwh"]
+
+
+def test_baselines_too_slow_for_the_farm_are_left_out_unless_asked_for():
+    slow = ("horns-rev", "env={episode_steps: 10, yaw_rate: 1}")
+    with pytest.warns(Notice, match="Leaving out constant-offsets, proportional, lookup-table:"):
+        assert baselines(*configured(*slow)) == ["random", "serial-refine", "optimum", "instant-optimum"]
+    assert baselines(*configured(*slow, "evaluation.baselines=[lookup-table]")) == ["lookup-table"]
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch):

@@ -86,6 +86,11 @@ def test_bad_csv_names_the_file_and_the_cause(tmp_path, text, message):
         wr.Farm.load(tmp_path / "farm.csv")
 
 
+def test_numbers_that_are_names_are_not_places():
+    assert wr.Farm([0, 700], [0, 0], names=["1", "2"], switched_off=[1]).active.tolist() == [False, True]
+    assert wr.Farm([0, 700], [0, 0], names=["A", "B"], switched_off=[1]).active.tolist() == [True, False]
+
+
 def test_turbine_file_and_types_that_share_a_name(tmp_path):
     definition = load_turbine("nrel_5MW").definition | {"hub_height": 120.0}
     (tmp_path / "tall.yaml").write_text(yaml.safe_dump(definition))

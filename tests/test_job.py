@@ -36,7 +36,6 @@ def head(tmp_path):
         "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
         "RAY_AUTH_MODE": "token",
         "RAY_AUTH_TOKEN": secrets.token_hex(32),
-        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
         "RAY_worker_niceness": "0",
     }
     with tempfile.TemporaryDirectory(prefix="ray-") as scratch, (tmp_path / "head.log").open("w") as log:
@@ -85,4 +84,4 @@ def test_a_job_runs_on_the_cluster_and_its_results_outlive_its_working_folder(he
     assert done.returncode == 0 and "succeeded" in done.stdout, done.stdout + done.stderr
     (results,) = home.glob("wind-rllib/runs/smoke-*/results.json")
     assert json.loads(results.read_text())["controllers"]["policy"]["energy_gain_percent"] > 1
-    assert str(results.parent) in done.stdout
+    assert str(results.parent) in done.stdout and "core_worker" not in done.stdout

@@ -51,7 +51,7 @@ def test_stopped_turbines_are_absent_and_calms_and_storms_get_zero():
     np.testing.assert_allclose(
         yaw[:1, [0, 2]], policy.yaw(wr.Farm([0, 1280], [0, 0]), 271, 8, 0.06), atol=1e-4
     )
-    assert yaw[0, 0] and not yaw[:, 1].any() and np.abs(yaw[1:]).max() < 1e-9
+    assert yaw[0, 0] and not yaw[:, 1].any() and not yaw[1:].any()
 
 
 @pytest.mark.parametrize(

@@ -132,6 +132,13 @@ def test_ornstein_uhlenbeck_fit_finds_known_parameters_across_north():
     assert fitted.drift[0][1] == pytest.approx(1e-4, rel=0.2)
 
 
+def test_ornstein_uhlenbeck_fit_keeps_a_prevailing_direction_in_wind_from_all_round():
+    year = pywake_year()
+    made = OrnsteinUhlenbeck.fit(year).paths(rng(), 20_000, 0, 600.0, "training")[0][0]
+    ours, theirs = (np.exp(1j * np.radians(wind.direction)).mean() for wind in (made, year.wind))
+    assert abs(ours - theirs) < 0.1 < abs(theirs) / 2
+
+
 def test_markov_chain_counts_transitions_by_month():
     rows = np.arange(59 * 144)  # January turns clockwise and February the other way
     direction = 20.0 * np.where(rows < 31 * 144, rows, -rows) % 360

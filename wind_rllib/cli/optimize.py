@@ -6,7 +6,7 @@ from pathlib import Path
 from wind_rllib.cli import shared
 from wind_rllib.config.build import build_grid, build_task
 from wind_rllib.config.load import load_config
-from wind_rllib.evaluation.classical import Tracker
+from wind_rllib.evaluation.classical import Follower
 from wind_rllib.evaluation.comparison import OPTIMISERS, compare
 from wind_rllib.evaluation.held_out import held_out
 from wind_rllib.evaluation.outcomes import optimise
@@ -49,7 +49,7 @@ def run(words: Sequence[str], out: Path) -> None:
     # Beside the table, its method run on each test case itself: the difference is the cost of the grid.
     name = next((name for name, known in OPTIMISERS.items() if known == settings), "table-method")
     contenders = {
-        "table": Tracker(table.look_up).run(task, test),
+        "table": Follower(table.look_up).run(task, test),
         name: optimise(task, test, settings, cluster.spread),
     }
     effort = {"table": {"rows": len(best.yaw), "evaluations": int(best.evaluations.sum())}}

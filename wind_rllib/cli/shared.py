@@ -41,6 +41,8 @@ def stored_config(folder: Path, overrides: Sequence[str] = ()) -> Config:
 
 def config_for_policy(folder: Path, overrides: Sequence[str]) -> Config:
     config = stored_config(folder, overrides)
+    if not (folder / "policy").is_dir():
+        raise InputError(f"{folder}: holds no trained policy.")
     changed = [
         key
         for key in parse_overrides(overrides)

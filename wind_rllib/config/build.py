@@ -13,6 +13,7 @@ from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layouts import RandomLayouts, is_random
 from wind_rllib.optimize.table import Grid
 from wind_rllib.wakes import wake_model
+from wind_rllib.wakes.floris import Floris
 from wind_rllib.wind.fitted import FittedWind
 from wind_rllib.wind.markov import MarkovChain
 from wind_rllib.wind.ornstein_uhlenbeck import WIND_TUNNEL, OrnsteinUhlenbeck
@@ -33,8 +34,24 @@ def build_task(config: Config) -> Task:
             raise InputError(f"farm.spacing: random layouts need at least {CLOSEST_RANDOM_SPACING:.2f}.")
         along, across = config.farm.spacing
         layouts = RandomLayouts(len(farm), (along * farm.diameter, across * farm.diameter))
-    Sensors(farm, config.sensors, anemometers=False)  # refuses a grid that is too fine
-    return Task(Plant(model, config.env, config.sensors), wind, layouts)
+    task = Task(Plant(model, config.env, config.sensors), wind, layouts)
+    _try_out(task)
+    return task
+
+
+def _try_out(task: Task) -> None:
+    """What would fail in a training episode must fail now, before Ray starts."""
+    episodes, sensors = (
+        task.draw(np.random.default_rng(0), 1, "training"),
+        Sensors(task.farm, task.plant.sensors, False),
+    )
+    if sensors.needs_flow and isinstance(task.model, Floris):
+        try:
+            task.model.speed_at(episodes.at(0), 0 * episodes.x, episodes.x - 1, episodes.y)
+        except NotImplementedError:
+            raise InputError(
+                "sensors: this FLORIS model has no flow field for masts or lidars to read."
+            ) from None
 
 
 def build_farm(settings: FarmSettings) -> Farm:

@@ -176,18 +176,6 @@ class Config(Settings):
     wandb: WandbSettings = WandbSettings()
 
     @property
-    def baselines(self) -> list[Baseline]:
-        """Controllers on the policy's sensors matter only where those or the drives fall short of perfect."""
-        if self.evaluation.baselines is not None:
-            return self.evaluation.baselines
-        ideal = self.env.episode_steps == 1 and self.sensors == SensorSettings()
-        chosen: list[Baseline] = ["random"]
-        if not ideal and not is_random(self.farm.layout):
-            chosen += ["constant-offsets", "proportional", "lookup-table"]
-        chosen += ["serial-refine", "optimum"]
-        return [*chosen, "instant-optimum"] if self.env.yaw_rate else chosen
-
-    @property
     def fragment_steps(self) -> int:
         return self.training.fragment_steps or self.env.episode_steps
 
@@ -241,7 +229,9 @@ class Config(Settings):
             raise ValueError(
                 "wake_model: quasi-dynamic wakes need time to travel. Set env.episode_steps above 1"
             )
-        if is_random(self.farm.layout) and {"proportional", "lookup-table"} & {*self.baselines}:
+        if is_random(self.farm.layout) and {"proportional", "lookup-table"} & {
+            *(self.evaluation.baselines or [])
+        }:
             raise ValueError(
                 f"evaluation.baselines: a lookup table is for one layout, and {self.farm.layout} draws many"
             )

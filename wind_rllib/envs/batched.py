@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, wrap
+from wind_rllib.envs.estimator import Estimator
 from wind_rllib.envs.observer import Observation, Observer
 from wind_rllib.envs.sensors import Readings, Sensors
 from wind_rllib.envs.task import Episodes, Plant
@@ -35,17 +36,25 @@ class BatchedEnv:
         self._rated_power = farm.rated_power
 
     def reset(self, episodes: Episodes, yaw: Floats | None = None) -> None:
+        """Nacelles start at `yaw` from the wind as first measured, or their headings would betray it."""
         self.episodes, self.moment, self.cases = episodes, 0, episodes.at(0)
         self._noise = None if episodes.noise_seed is None else np.random.default_rng(episodes.noise_seed)
-        start = np.zeros(episodes.x.shape) if yaw is None else yaw * self.cases.active
-        self._yaws = np.repeat(start[:, None], 1 if self.settings.baseline == "none" else 2, axis=1)
-        self._flow = self.model.simulation(self.settings.step_seconds)
-        self._rotor_speed: Floats = np.zeros(start.shape)
-        if self.sensors.needs_flow or self.model.has_memory:
-            self._advance()
-        self.observer.reset(episodes.x, episodes.y)
         self._readings: Readings | None = None
         self._observation: Observation | None = None
+        self.observer.reset(episodes.x, episodes.y)
+        start = np.zeros(episodes.x.shape) if yaw is None else yaw
+        self._settle(start)
+        if self._noise and self.sensors.misreads_direction:
+            measured = Estimator(self.sensors.channels, 0.0, 1.0).update(self.read())
+            self._settle(start + wrap(self.cases.wind.direction - measured.direction)[:, None])
+
+    def _settle(self, yaw: Floats) -> None:
+        twins = 1 if self.settings.baseline == "none" else 2
+        self._yaws = np.repeat((yaw * self.cases.active)[:, None], twins, axis=1)
+        self._flow = self.model.simulation(self.settings.step_seconds)
+        self._rotor_speed: Floats = np.zeros(yaw.shape)
+        if self.sensors.needs_flow or self.model.has_memory:
+            self._advance()
 
     @property
     def done(self) -> bool:

@@ -51,6 +51,12 @@ class Sensors:
             for quantity in dict.fromkeys(instrument.measures)
         ]
         self.needs_flow = any(c.quantity == "speed" and c.instrument != "farm" for c in self.channels)
+        self.misreads_direction = any(
+            c.quantity == "direction"
+            and not c.settings.privileged
+            and (self._noise(c) or c.settings.bias.get("direction"))
+            for c in self.channels
+        )
 
     def free_stream(self, wind: Wind) -> Readings:
         """Exact readings, as if there were no wakes."""
@@ -86,12 +92,14 @@ class Sensors:
             )
         return readings
 
+    def _noise(self, channel: Channel) -> float:
+        return self.settings.noise if channel.settings.noise is None else channel.settings.noise
+
     def _disturb(self, values: Floats, channel: Channel, rng: np.random.Generator) -> Floats:
         is_direction = channel.quantity == "direction"
         low, high = (0.0, 360.0) if is_direction else getattr(self.settings.ranges, channel.quantity)
-        noise = self.settings.noise if channel.settings.noise is None else channel.settings.noise
         values = values + channel.settings.bias.get(channel.quantity, 0.0)
-        if noise:
+        if noise := self._noise(channel):
             values = values + noise * (high - low) * rng.standard_normal(values.shape)
         return values % 360 if is_direction else np.minimum(np.maximum(values, low), high)
 

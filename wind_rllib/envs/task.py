@@ -1,6 +1,6 @@
 """A control task, and the episodes drawn from it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,10 @@ class Episodes:
     def __getitem__(self, index: Any) -> "Episodes":
         x, y, stops_at, groups = self.x[index], self.y[index], self.stops_at[index], self.groups[index]
         return Episodes(self.wind[:, index], x, y, stops_at, groups, self.noise_seed)
+
+    def exact(self) -> "Episodes":
+        """The same with sensors that make no errors."""
+        return replace(self, noise_seed=None)
 
     def at(self, moment: Any, episodes: Any = slice(None)) -> Cases:
         """Moment 0 is the reset and moment k the k-th step. Both arguments may be index arrays."""

@@ -20,7 +20,7 @@ SAMPLE_CASES = 400
 
 
 @dataclass(frozen=True)
-class Tracker:
+class Follower:
     """Follows offsets from the measured wind with a proportional controller that the drive saturates.
 
     With a dead band, a turbine waits until it is that far from its target, and then turns all the way.
@@ -52,11 +52,11 @@ class Tracker:
             tuning={"filter_seconds": self.filter_seconds, "dead_band": self.dead_band},
         )
 
-    def tuned(self, task: Task, validation: Episodes, label: str) -> "Tracker":
+    def tuned(self, task: Task, validation: Episodes, label: str) -> "Follower":
         """The filter, then the dead band, then the filter again, each for the most that the farm earns."""
-        earnings: dict[Tracker, float] = {}
+        earnings: dict[Follower, float] = {}
 
-        def best_of(candidates: Sequence[Tracker]) -> Tracker:
+        def best_of(candidates: Sequence[Follower]) -> Follower:
             for candidate in track(f"Tuning {label}", candidates, len(candidates)):
                 if candidate not in earnings:
                     earnings[candidate] = candidate.run(task, validation).earnings

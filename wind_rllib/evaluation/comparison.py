@@ -10,7 +10,8 @@ from wind_rllib.config.build import build_grid
 from wind_rllib.config.schema import Config
 from wind_rllib.envs.task import Episodes, Task
 from wind_rllib.evaluation import outcomes
-from wind_rllib.evaluation.classical import Tracker, best_constant_offsets
+from wind_rllib.evaluation.classical import Follower, best_constant_offsets
+from wind_rllib.evaluation.effort import baselines
 from wind_rllib.evaluation.gains import interval, percent
 from wind_rllib.evaluation.held_out import held_out
 from wind_rllib.evaluation.outcomes import Outcome
@@ -58,11 +59,15 @@ class Comparison:
     def _metrics(self, name: str) -> dict[str, Any]:
         outcome, surplus, groups = self.outcomes[name], self.surplus(name), self.episodes.groups
         facing = self.outcomes["face-wind"].power
+        steps_an_hour = 3600 / self.task.settings.step_seconds
         metrics = {
             "energy_gain_percent": percent(surplus, facing),
             "energy_gain_interval": interval(surplus, facing, groups),
             "annual_energy_mwh": float(outcome.power.mean()) * HOURS_A_YEAR / 1e6,
-            "yaw_travel_degrees_per_hour": outcome.travel,
+            "yaw_travel_degrees_per_step": outcome.travel,
+            "yaw_travel_degrees_per_hour": outcome.travel * steps_an_hour
+            if self.episodes.steps > 1
+            else None,
             "evaluations_per_case": outcome.evaluations,
         }
         for ceiling in (other for other in (*OPTIMISERS, "instant-optimum") if other in self.outcomes):
@@ -83,10 +88,10 @@ def compare(
     found = contenders | {"face-wind": outcomes.face_wind(task, episodes)}
 
     @cache
-    def look_up() -> Tracker:
+    def look_up() -> Follower:
         grid = build_grid(config, task, fine=True)
         cases = Cases.of(task.farm, grid.wind)
-        return Tracker(
+        return Follower(
             YawTable(
                 grid, optimize_yaw(task.model, cases, config.env.yaw_limit, OPTIMISERS["optimum"], spread).yaw
             ).look_up
@@ -109,7 +114,7 @@ def compare(
         if name == "lookup-table":
             return look_up().tuned(task, validation, name).run(task, episodes)
         offsets = best_constant_offsets(task, validation)
-        return Tracker(lambda wind: offsets).tuned(task, validation, name).run(task, episodes)
+        return Follower(lambda wind: offsets).tuned(task, validation, name).run(task, episodes)
 
-    found |= {name: run(name) for name in config.baselines if name not in found}
+    found |= {name: run(name) for name in baselines(config, task) if name not in found}
     return Comparison(task, episodes, next(iter(contenders)), found)

@@ -7,8 +7,8 @@ import numpy as np
 from wind_rllib.config.schema import Config
 from wind_rllib.envs.task import Episodes, Task
 from wind_rllib.errors import InputError
+from wind_rllib.evaluation.effort import FEWEST_EPISODES, affordable_cases
 
-BASELINE_SECONDS = 200.0  # of one core, that the default number of test cases may cost the best optimiser
 STREAMS = {"validation": 1, "test": 2}  # training draws from streams that start with 0
 
 
@@ -16,13 +16,8 @@ def held_out(config: Config, task: Task, split: Literal["validation", "test"]) -
     settings = config.evaluation
     steps = settings.episode_steps or config.env.episode_steps
     given = settings.test_episodes if split == "test" else settings.validation_episodes
-    count = given or max(_affordable_cases(task) // steps // (1 if split == "test" else 3), 12)
+    count = given or max(affordable_cases(task) // steps // (1 if split == "test" else 3), FEWEST_EPISODES)
     episodes = task.draw(np.random.default_rng([STREAMS[split], settings.seed]), count, split, steps)
     if not any(kind.power(episodes.wind.speed).any() for kind in task.farm.types):
         raise InputError(f"wind: no turbine gives any power in the {split} wind ({task.wind.describe()}).")
     return episodes
-
-
-def _affordable_cases(task: Task) -> int:
-    seconds = 0.004 * (len(task.farm) / 16) ** 2.5 * task.model.cost  # a fit to timings of `alternating`
-    return min(int(float(f"{BASELINE_SECONDS / seconds:.1g}")), 2000)

@@ -22,8 +22,8 @@ if TYPE_CHECKING:  # `optimize` has no use for torch
 class Outcome:
     power: Floats  # (steps, episodes): the farm's, W
     yaw: Floats  # (steps, episodes, turbines), degrees from the true wind
-    travel: float | None = None  # degrees a turbine and hour, where there is more than one step
-    travel_cost: float = 0.0  # in the units of `power.sum()`
+    travel: float  # degrees a running turbine and step
+    travel_cost: float  # in the units of `power.sum()`
     evaluations: float | None = None  # farm solutions for each wind case; only an optimiser has them
     tuning: dict[str, float] | None = None  # only a classical controller has it
 
@@ -43,9 +43,8 @@ def drive(task: Task, episodes: Episodes, step: Callable[[BatchedEnv], Step], lo
         power.append(taken.power.sum(axis=1))
         yaw.append(env.yaw)
         travel, running = travel + float(taken.travel.sum()), running + int(taken.active.sum())
-    hours = max(running, 1) * settings.step_seconds / 3600
     cost = travel * settings.travel_cost / settings.step_seconds * task.farm.rated_power
-    return Outcome(np.array(power), np.array(yaw), travel / hours if episodes.steps > 1 else None, cost)
+    return Outcome(np.array(power), np.array(yaw), travel / max(running, 1), cost)
 
 
 def run_policy(task: Task, episodes: Episodes, policy: "Policy") -> Outcome:
@@ -54,7 +53,9 @@ def run_policy(task: Task, episodes: Episodes, policy: "Policy") -> Outcome:
 
 def face_wind(task: Task, episodes: Episodes) -> Outcome:
     """With exact vanes, whatever the sensors: poor ones must not make every other controller look good."""
-    return drive(task, episodes, lambda env: env.move(turn_towards(0 * env.yaw, env.yaw, env.settings)))
+    return drive(
+        task, episodes.exact(), lambda env: env.move(turn_towards(0 * env.yaw, env.yaw, env.settings))
+    )
 
 
 def act_at_random(task: Task, episodes: Episodes, seed: int) -> Outcome:
@@ -82,7 +83,7 @@ def follow(task: Task, episodes: Episodes, best: Optimum, instantly: bool = Fals
     def step(env: BatchedEnv) -> Step:
         return env.move(turn_towards(best.yaw[env.moment], env.yaw + shifts[env.moment], drives))
 
-    return replace(drive(task, episodes, step), evaluations=float(best.evaluations.mean()))
+    return replace(drive(task, episodes.exact(), step), evaluations=float(best.evaluations.mean()))
 
 
 def optimise(task: Task, episodes: Episodes, settings: OptimizerSettings, spread: Spread) -> Outcome:

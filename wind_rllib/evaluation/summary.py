@@ -8,6 +8,7 @@ COLUMNS = (  # title, key, key of its interval, format
     ("Share of optimum, %", "share_of_optimum_percent", "share_of_optimum_interval", ".1f"),
     ("Energy, MWh a year", "annual_energy_mwh", None, ",.0f"),
     ("Yaw travel, °/h", "yaw_travel_degrees_per_hour", None, ",.0f"),
+    ("Yaw travel, °", "yaw_travel_degrees_per_step", None, ".1f"),
     ("Solves a case", "evaluations_per_case", None, ",.0f"),
 )
 
@@ -17,6 +18,8 @@ def table_rows(controllers: dict[str, dict[str, Any]]) -> list[list[str]]:
     columns = [
         column for column in COLUMNS if any(m.get(column[1]) is not None for m in controllers.values())
     ]
+    if any(column[1] == "yaw_travel_degrees_per_hour" for column in columns):
+        columns = [column for column in columns if column[1] != "yaw_travel_degrees_per_step"]
     rows = [["Controller", *(column[0] for column in columns)]]
     for name, metrics in controllers.items():
         rows.append(

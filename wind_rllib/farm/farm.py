@@ -119,12 +119,14 @@ class Farm:
         return f"{text}, {off} switched off" if off else text
 
     def _index(self, which: int | str) -> int:
-        if which in self.names:
+        if str(which) in self.names:
             return self.names.index(str(which))
-        if isinstance(which, int | np.integer) and 0 <= which < len(self):
+        # Where names are numbers, a number is never a place in the list.
+        by_place = isinstance(which, int | np.integer) and not any(name.isdigit() for name in self.names)
+        if by_place and 0 <= int(which) < len(self):
             return int(which)
         raise InputError(
-            f"switched_off: no turbine {which!r}. Give a name, or a number from 0 to {len(self) - 1}."
+            f"switched_off: no turbine {which!r}. They run from '{self.names[0]}' to '{self.names[-1]}'."
         )
 
     def _check_names(self) -> None:

@@ -72,7 +72,7 @@ class Policy:
             heading = np.repeat(wind.direction[:, None], len(farm), axis=1)
             observer.reset(cases.x, cases.y)
             action = self.act(observer.observe(sensors.free_stream(wind), heading, cases.active))
-            return observer.turn(action, heading) * cases.active
+            return _tidy(observer.turn(action, heading) * cases.active)
         plant = Plant(model or wake_model("gch", farm), settings.for_evaluation(), self.description.sensors)
         env = BatchedEnv(plant, self.is_local)
         steps = int(3 * settings.yaw_limit / settings.largest_turn) + max(sensors.settings.history, default=0)
@@ -85,7 +85,7 @@ class Policy:
         while not env.done:
             env.step(self.act(env.observe()))
             recent = [*recent[1 - SETTLED_STEPS :], env.yaw]
-        return np.mean(recent, axis=0)
+        return _tidy(np.mean(recent, axis=0))
 
     def act(self, observation: Observation) -> Floats:
         """The mean action for a batch of observations."""
@@ -116,6 +116,11 @@ class Policy:
 
     def save(self, folder: Path) -> None:
         write_tensors(folder / FILE_NAME, self.weights, self.description.model_dump(mode="json"))
+
+
+def _tidy(yaw: Floats) -> Floats:
+    """Facing the wind is exactly zero, whatever rounding the sums of bearings have left."""
+    return np.round(yaw, 9) + 0.0
 
 
 def load_policy(path: str | Path) -> Policy:

@@ -1,6 +1,10 @@
 """What our RLlib algorithms share: sample batches of arrays, update the learner, send the weights back."""
 
 import logging
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -47,7 +51,7 @@ class FarmAlgorithm(Algorithm):
     @classmethod
     def build(cls, config: Config, task: Task) -> Self:
         logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # `log_level` below applies too late
-        return (
+        settings = (
             cls.get_default_config()
             .environment(env="wind_rllib/Yaw-v0", env_config={"config": config, "task": task})
             .env_runners(
@@ -57,8 +61,10 @@ class FarmAlgorithm(Algorithm):
             )
             .reporting(min_time_s_per_iteration=0)
             .debugging(log_level="ERROR", log_sys_usage=False)
-            .build_algo()
         )
+        # RLlib keeps the runners' config in the object store for as long as they live, so restarts are safe.
+        with _without_error_lines(b"has constructor arguments in the object store"):
+            return settings.build_algo()
 
     def learn(self, batch: Batch, run: Config, rng: np.random.Generator) -> None:
         """Call `update` with what the learner should see, now that `batch` has been sampled."""
@@ -140,3 +146,18 @@ class FarmAlgorithm(Algorithm):
 
     def _setup_logdir(self) -> None:
         """We write nothing there, and RLlib would make a folder in the user's home for every run."""
+
+
+@contextmanager
+def _without_error_lines(phrase: bytes) -> Iterator[None]:
+    """Ray's compiled core writes straight to the file descriptor."""
+    original = os.dup(2)
+    with tempfile.TemporaryFile() as held:
+        os.dup2(held.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(original, 2)
+            os.close(original)
+            held.seek(0)
+            os.write(2, b"".join(line for line in held if phrase not in line))

@@ -71,7 +71,11 @@ class OrnsteinUhlenbeck(Settings):
         # A quantity that never changes is left out, and stays at its mean.
         moves = np.flatnonzero(np.ptp(states, axis=0) > 1e-9)
         decay, block = np.eye(3) / 2, np.ix_(moves, moves)
-        decay[block] = np.eye(len(moves)) + np.linalg.lstsq(before[:, moves], changes[:, moves])[0].T
+        moments = changes.T @ before
+        # Wind that leaves by one end of the circle comes in at the other, which hides the pull towards the
+        # prevailing direction. This is the value that any stationary process has.
+        moments[2, 2] = -0.5 * changes[:, 2] @ changes[:, 2]
+        decay[block] = np.eye(len(moves)) + moments[block] @ np.linalg.pinv((before.T @ before)[block])
         roots = np.linalg.eigvals(decay)
         if np.abs(roots).max() >= 1 or roots.real.min() <= 0:
             raise InputError(

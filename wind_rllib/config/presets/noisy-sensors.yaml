@@ -7,7 +7,8 @@ sensors:
   lidars: {measures: [direction, speed], distance: 10}
   ranges: {speed: [0, 20], turbulence_intensity: [0, 2]}
   noise: 0.05
-  filter_seconds: 100
+  filter_seconds: 100  # about 2,000 times the noise does well
+  history: [30]
 training: {envs: 128, fragment_steps: 12, gamma: 0.7, noise: [0.2, 0.06]}
-stop: {iterations: 600, seconds: 840}
-evaluation: {test_episodes: 100, validation_episodes: 60, episode_steps: 1800, validate_every: 100}
+stop: {iterations: 400, seconds: 840}
+evaluation: {test_episodes: 100, validation_episodes: 30, episode_steps: 1800, validate_every: 100}

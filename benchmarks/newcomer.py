@@ -1,0 +1,82 @@
+"""What a new user meets, from the last commit. Only `install` needs a network; run it first."""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+from common import row, run_parts, timed
+
+CHECKOUT = Path(__file__).resolve().parents[1]
+HOME = Path(tempfile.gettempdir()) / "wind-rllib-newcomer"
+CLONE, FROM_WHEEL, FROM_GIT = HOME / "clone", HOME / "from-wheel", HOME / "from-git"
+ENVIRONMENT = {
+    name: value for name, value in os.environ.items() if "THREADS" not in name and name != "PYTHONPATH"
+}
+
+
+def call(*words, cwd=HOME, check=True):
+    return subprocess.run(
+        list(map(str, words)), cwd=cwd, env=ENVIRONMENT, capture_output=True, text=True, check=check
+    )
+
+
+def install():
+    """a fresh clone with `make install`, and a wheel and a git URL in environments of their own"""
+    shutil.rmtree(HOME, ignore_errors=True)
+    HOME.mkdir()
+    call("git", "clone", CHECKOUT, CLONE)
+    row("make install", f"{timed(lambda: call('make', 'install', cwd=CLONE))[1]:.0f} s")
+    call(CLONE / ".venv/bin/pip", "wheel", "--no-deps", "--wheel-dir", HOME, CLONE)
+    for place, source in ((FROM_WHEEL, next(HOME.glob("*.whl"))), (FROM_GIT, f"git+file://{CLONE}")):
+        call(sys.executable, "-m", "venv", place)
+        call(place / "bin/pip", "install", "--constraint", CLONE / "tested-versions.txt", source)
+
+
+def demo():
+    """`make demo` in the clone: wall time, and the peak of all its processes' proportional memory"""
+    start, peak = time.monotonic(), 0
+    with psutil.Popen(["make", "demo"], cwd=CLONE, env=ENVIRONMENT) as make:
+        while make.poll() is None:
+            try:
+                peak = max(peak, sum(child.memory_full_info().pss for child in make.children(recursive=True)))
+            except psutil.NoSuchProcess:
+                continue
+            time.sleep(2)
+    row(f"exit {make.returncode}", f"{time.monotonic() - start:.0f} s", f"{peak / 1e9:.2f} GB")
+
+
+def smoke():
+    """the first run of each installation, compiling included"""
+    for place in (FROM_WHEEL, FROM_GIT):
+        done, seconds = timed(lambda place=place: call(place / "bin/wind-rllib", "train", "smoke"))
+        row(
+            place.name,
+            f"{seconds:.0f} s",
+            next(line for line in done.stdout.splitlines() if line.startswith("policy")),
+        )
+
+
+def bad_input():
+    """exit status, time and message"""
+    (HOME / "twice.csv").write_text("x,y\n0,0\n700,0\n0,0\n")
+    (HOME / "held").mkdir(exist_ok=True)
+    (HOME / "held/config.yaml").write_text("seed: 1\n")
+    for words in (
+        "stop.secs=5",
+        "farm.turbine=V90",
+        "wind.file=absent.csv",
+        "farm.layout=twice.csv",
+        "--out held",
+    ):
+        run = (FROM_WHEEL / "bin/python", "-m", "wind_rllib.run", *words.split())
+        done, seconds = timed(lambda run=run: call(*run, check=False))
+        row(words, done.returncode, f"{seconds:.1f} s", done.stderr.strip())
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, install, demo, smoke, bad_input)

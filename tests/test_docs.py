@@ -1,0 +1,57 @@
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from conftest import FIXTURES
+
+import wind_rllib as wr
+from wind_rllib.config.build import build_task
+from wind_rllib.config.load import PRESETS, flatten, load_config
+from wind_rllib.config.schema import Config
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_every_key_preset_and_public_name_is_documented():
+    keys = {".".join(key.split(".")[:2]) for key, _ in flatten(Config().model_dump())}
+    for page, names in (
+        ("docs/configuration.md", keys),
+        ("README.md", PRESETS),
+        ("docs/python.md", wr.__all__),
+    ):
+        text = (ROOT / page).read_text("utf-8")
+        assert [name for name in names if not re.search(rf"[`.]{re.escape(name)}[`(]", text)] == []
+
+
+def test_the_python_page_runs():
+    code = "\n".join(blocks("docs/python.md", "python")).replace(
+        "runs/demo", str(FIXTURES / "format-1/graph")
+    )
+    names = {}
+    exec(code, names)
+    assert names["yaw"].shape == (2, 3) and names["heading"].shape == (3,) and len(names["observations"]) == 9
+
+
+def test_the_sensor_example_is_a_config(tmp_path):
+    (tmp_path / "c.yaml").write_text(blocks("docs/environment.md", "yaml")[0], "utf-8")
+    assert len(build_task(load_config(tmp_path / "c.yaml")).plant.sensors.instruments) == 4
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_commands_have_real_keys(page):
+    for target, anchor in re.findall(r"\]\(([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (page.parent / target).exists()
+        assert (
+            not anchor
+            or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text("utf-8").lower()
+        )
+    for line in "".join(blocks(page, "sh")).splitlines():
+        words = shlex.split(line, comments=True)
+        if any("wind" in word and "rllib" in word for word in words) and "pip" not in words:
+            assert load_config(next((w for w in words if w in PRESETS), None), [w for w in words if "=" in w])
