@@ -26,11 +26,16 @@ class Throttle:
 
 def track(label: str, items: Iterable[T], total: int) -> Iterator[T]:
     """Pass `items` on, with a line now and then if they are slow to come."""
-    start, throttle = time.monotonic(), Throttle()
+    first, throttle = 0.0, Throttle()
     for done, item in enumerate(items, 1):
+        first = first or time.monotonic()  # the first item may include compiling, so it sets no pace
         if done < total and throttle.due():
-            left = (time.monotonic() - start) * (total - done) / done
-            say(f"  {label}: {done / total:.0%}, {clock(left)} left")
+            left = (
+                f", {clock((time.monotonic() - first) * (total - done) / (done - 1))} left"
+                if done > 1
+                else ""
+            )
+            say(f"  {label}: {done / total:.0%}{left}")
         yield item
 
 
