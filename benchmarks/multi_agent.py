@@ -49,7 +49,9 @@ def varying_preset(seeds=1):
 
 
 def schemes(preset, seeds):
-    study = Study(preset, ONLY_OPTIMUM, "stop.iterations=90", "training.env_runners=0")
+    """Every cell has the learning settings of the `alternating` preset."""
+    settings = ["schedule.order=upwind", "env.baseline=zero-yaw", "training.learning_rate=[0.005, 0.001]"]
+    study = Study(preset, ONLY_OPTIMUM, *settings, "stop.iterations=90", "training.env_runners=0")
     row("", *EXPLORATIONS)
     for name, overrides in SCHEMES.items():
         cells = []

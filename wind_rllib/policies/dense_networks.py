@@ -9,9 +9,11 @@ from wind_rllib.policies.layers import Shapes, Tensors, perceptron, zero_linear
 from wind_rllib.policies.settings import NetworkSettings
 
 
-def _dense(inputs: int, settings: NetworkSettings, outputs: int) -> nn.Sequential:
-    hidden = perceptron([inputs, *[settings.width] * settings.layers], nn.Tanh)
-    return hidden.extend([nn.Tanh(), zero_linear(settings.width, outputs)])
+def _dense(
+    inputs: int, settings: NetworkSettings, outputs: int, activation: type[nn.Module]
+) -> nn.Sequential:
+    hidden = perceptron([inputs, *[settings.width] * settings.layers], activation)
+    return hidden.extend([activation(), zero_linear(settings.width, outputs)])
 
 
 class FlatNetwork(nn.Module):
@@ -21,7 +23,7 @@ class FlatNetwork(nn.Module):
         super().__init__()
         turbines, features = shapes["turbines"]
         self.layers = _dense(
-            turbines * (features + math.prod(shapes["edges"][1:]) + 3), settings, turbines * outputs
+            turbines * (features + math.prod(shapes["edges"][1:]) + 3), settings, turbines * outputs, nn.ReLU
         )
 
     def forward(self, observation: Tensors) -> Tensor:
@@ -41,7 +43,7 @@ class LocalNetwork(nn.Module):
         super().__init__()
         turbines, features = shapes["local"]
         count = 1 if settings.shared_weights else turbines
-        self.agents = nn.ModuleList(_dense(features, settings, outputs) for _ in range(count))
+        self.agents = nn.ModuleList(_dense(features, settings, outputs, nn.Tanh) for _ in range(count))
 
     def forward(self, observation: Tensors) -> Tensor:
         if len(self.agents) == 1:

@@ -176,21 +176,23 @@ def wake_of(c: Constants, rotor: Rotor, inflow: Floats, i: int, ambient: float) 
 @compiled
 def plume_of(c: Constants, wake: Wake) -> Plume:
     ct, cos, steered, left, middle, right, mixing, crespo = wake
-    path = eq.wake_path(c, ct, steered, middle)
-    paths = (
-        path if left == middle else eq.wake_path(c, ct, steered, left),
-        path,
-        path if right == middle else eq.wake_path(c, ct, steered, right),
-    )
-    shapes = (
-        eq.wake_shape(c, ct, cos, left + mixing),
-        eq.wake_shape(c, ct, cos, middle + mixing),
-        eq.wake_shape(c, ct, cos, right + mixing),
-    )
-    widest = eq.wake_shape(c, ct, cos, max(left, middle, right) + mixing)
+    path, shape = eq.wake_path(c, ct, steered, middle), eq.wake_shape(c, ct, cos, middle + mixing)
+    paths, shapes, widest, uniform = (path, path, path), (shape, shape, shape), shape, left == middle == right
+    if not uniform:
+        paths = eq.wake_path(c, ct, steered, left), path, eq.wake_path(c, ct, steered, right)
+        shapes = eq.wake_shape(c, ct, cos, left + mixing), shape, eq.wake_shape(c, ct, cos, right + mixing)
+        widest = eq.wake_shape(c, ct, cos, max(left, middle, right) + mixing)
     margin = max(eq.deflection_bound(paths[0]), eq.deflection_bound(path), eq.deflection_bound(paths[2]))
     margin += c.diameter / 4 + abs(c.drift.ad) + REACH * max(widest.width_z, widest.rotor_width)
-    return Plume(paths, shapes, left == middle and right == middle, widest, margin, crespo)
+    return Plume(paths, shapes, uniform, widest, margin, crespo)
+
+
+@inlined
+def may_reach(c: Constants, wake: Wake, dx: float, dy: float) -> bool:
+    """A looser test than `reaches`, which needs no plume. No wake drifts at three times its first skew."""
+    growth = c.velocity.ka * (max(wake.left, wake.middle, wake.right) + wake.mixing) + c.velocity.kb
+    drift = abs(c.drift.ad) + (abs(c.drift.bd) + abs(c.drift.dm * wake.steered) * wake.ct) * dx
+    return abs(dy) <= c.diameter / 4 + drift + REACH * (0.36 * c.diameter + growth * dx)
 
 
 @inlined

@@ -30,7 +30,7 @@ START_EAST, START_NORTH, START_LENGTH, TRAIL_FIELDS = 3, 4, 5, 6
 def unroll(legs: Floats, newest: int, ages: int, trail: Floats) -> None:
     east = north = length = 0.0
     for age in range(ages):
-        slot = (newest - age) % len(legs)
+        slot = newest - age  # a negative index wraps round the ring
         trail[age, EAST], trail[age, NORTH], trail[age, LENGTH] = legs[slot, 0], legs[slot, 1], legs[slot, 2]
         trail[age, START_EAST], trail[age, START_NORTH], trail[age, START_LENGTH] = east, north, length
         east += legs[slot, EAST] * legs[slot, LENGTH]
@@ -65,8 +65,8 @@ def locate(trail: Floats, ages: int, east: float, north: float) -> tuple[float, 
 @inlined
 def carried(points: Floats, newest: int, age: float, turbine: int, blend: Floats) -> bool:
     """Put the fields at `age` into `blend`, and say whether there is a wake."""
-    young, share = (newest - int(age)) % len(points), age - int(age)
-    old = (young - 1) % len(points)
+    young, share = newest - int(age), age - int(age)  # a negative index wraps round the ring
+    old = young - 1 if share > 0 else young
     if share > 0 and points[young, turbine, PRESENT] != points[old, turbine, PRESENT]:
         share = 1.0 if share > 0.5 else 0.0
     for field in range(POINT_FIELDS):
@@ -129,8 +129,9 @@ def advance(
                     if carried(ring, newest, age[i], order[i], blend):
                         for column in range(3):
                             gch.add_vortices(inflow, column, induced, 3 * i + column, blend[TIP], blend[HUB])
-                        plume, dx, dy = gch.plume_of(c, as_wake(blend)), x[3 * i + 1], y[3 * i + 1]
-                        if gch.reaches(c, plume, dx, dy):
+                        wake, dx, dy = as_wake(blend), x[3 * i + 1], y[3 * i + 1]
+                        if dx > 0.1 and gch.may_reach(c, wake, dx, dy):
+                            plume = gch.plume_of(c, wake)
                             gch.lay(c, heights, plume, dx, dy, inflow, 0, speed[case], ambient[case])
                 rotor = gch.solve_rotor(c, heights, curves, inflow, 0, speed[case], yaw[case, trial, target])
                 for column in range(3):
