@@ -66,22 +66,31 @@ def head(tmp_path):
             process.wait(30)
 
 
-def test_a_job_runs_on_the_cluster_and_its_results_outlive_its_working_folder(head, tmp_path):
+def test_jobs_run_on_the_cluster_and_their_results_outlive_them(head, tmp_path):
     environment, home = head
     (tmp_path / "upload").mkdir()
     (tmp_path / "upload/farm.csv").write_text("x,y\n0,0\n640,0\n")
-    entry = [
-        "python",
-        "-m",
-        "wind_rllib.run",
-        "smoke",
-        "farm.layout=farm.csv",
-        "training.env_runners=1",
-        "stop.iterations=20",
-    ]
-    submit = [BIN / "ray", "job", "submit", "--working-dir", tmp_path / "upload", "--", *entry]
-    done = subprocess.run(submit, env=environment, capture_output=True, text=True, timeout=400, check=False)
-    assert done.returncode == 0 and "succeeded" in done.stdout, done.stdout + done.stderr
-    (results,) = home.glob("wind-rllib/runs/smoke-*/results.json")
-    assert json.loads(results.read_text())["controllers"]["policy"]["energy_gain_percent"] > 1
-    assert str(results.parent) in done.stdout and "core_worker" not in done.stdout
+    from_upload = ["farm.layout=farm.csv", "training.env_runners=1", "stop.iterations=20"]
+    for options, overrides, place in (
+        ([], [], home),  # the folder in which the head was started
+        (["--working-dir", tmp_path / "upload"], from_upload, home / "wind-rllib"),
+    ):
+        submit = [
+            BIN / "ray",
+            "job",
+            "submit",
+            *options,
+            "--",
+            "python",
+            "-m",
+            "wind_rllib.run",
+            "smoke",
+            *overrides,
+        ]
+        done = subprocess.run(
+            submit, env=environment, capture_output=True, text=True, timeout=400, check=False
+        )
+        assert done.returncode == 0 and "succeeded" in done.stdout, done.stdout + done.stderr
+        (results,) = place.glob("runs/smoke-*/results.json")
+        assert json.loads(results.read_text())["controllers"]["policy"]["energy_gain_percent"] > 1
+        assert str(results.parent) in done.stdout and "core_worker" not in done.stdout

@@ -145,7 +145,6 @@ def test_ctrl_c_saves_a_checkpoint_and_resume_goes_on_to_another_budget(tmp_path
         "smoke",
         "stop.seconds=600",
         "checkpoints.every_seconds=1000",
-        "wandb.mode=disabled",
         "--out",
         tmp_path,
     ]

@@ -27,6 +27,9 @@ def _read_positions(path: Path) -> dict[str, Any]:
         table.refuse(np.isnan(found[axis]), column, "is missing")
     if (labels := table.find(("name", "id"))) is not None:
         found["names"] = table.texts(labels)
+        table.refuse(
+            np.isin(np.char.lower(found["names"]), ["total", "sum"]), labels, "is a total, not a turbine"
+        )
     return found
 
 
