@@ -49,18 +49,18 @@ def stock(config):
 
 
 def ppo():
-    """whole-training steps/s at 16 turbines"""
-    state = Study("grid-16", "stop.seconds=30").train()[1]
+    """whole-training steps/s at 16 turbines; the two take turns, as a shared machine's speed drifts"""
+    study = Study("grid-16", "stop.seconds=15")
     from ray.rllib.algorithms.ppo import PPOConfig
 
     # RLlib's default but for a shorter batch; the number of gradient steps for each sample is the same.
-    algorithm = stock(
-        PPOConfig()
-        .environment(FlorisEnv, env_config={"layout": "grid-4x4"})
-        .training(train_batch_size_per_learner=256)
-    )
-    ours, theirs = state.env_steps / state.train_seconds, 256 / timed(algorithm.train)[1]
-    row(f"ours {ours:,.0f}", f"stock PPO on FLORIS {theirs:.1f}", f"{ours / theirs:.0f} times")
+    config = PPOConfig().environment(FlorisEnv, env_config={"layout": "grid-4x4"})
+    algorithm, rates = stock(config.training(train_batch_size_per_learner=256)), []
+    for _ in range(4):
+        state = study.train()[1]
+        rates.append((state.env_steps / state.train_seconds, 256 / timed(algorithm.train)[1]))
+    for label, (ours, theirs) in [*enumerate(rates, 1), ("mean", np.mean(rates, axis=0))]:
+        row(label, f"ours {ours:,.0f}", f"stock PPO on FLORIS {theirs:.1f}", f"{ours / theirs:.0f} times")
 
 
 def sac():

@@ -26,7 +26,7 @@ def fit_against_data(series: WindSeries, fitted: FittedWind) -> Figure:
             shown.append((name, colour, paths, np.zeros(STEPS + 1)))
     tops: list[float] = [
         360,
-        *(1.2 * np.percentile(values, 99.5) + 1e-3 for values in series.wind.arrays[1:]),
+        *(1.2 * float(np.percentile(values, 99.5)) + 1e-3 for values in series.wind.arrays[1:]),
     ]
     lags = np.arange(1, min(LAGS, len(series.wind) // 4) + 1)
     for name, colour, wind, stretch in shown:
