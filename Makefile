@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test
+.PHONY: install demo test protocol
 
 install: .venv/installed
 
@@ -20,3 +20,7 @@ test: install
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 	$(BIN)/pytest
+
+# After a change to protocol.proto.
+protocol: install
+	$(BIN)/python -m grpc_tools.protoc -I wind_rllib/remote --descriptor_set_out=wind_rllib/remote/protocol.desc protocol.proto

@@ -73,7 +73,7 @@ class Study:
     def train(self, *overrides):
         """The saved policy, the training's counters, and its task."""
         from wind_rllib.evaluation.validation import Validator
-        from wind_rllib.policies.policy import load_policy
+        from wind_rllib.policies.load import load_policy
         from wind_rllib.training.checkpoints import TrainingState
         from wind_rllib.training.loop import Training
         from wind_rllib.training.tracking import Tracker

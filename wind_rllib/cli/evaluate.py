@@ -1,30 +1,32 @@
 """`wind-rllib evaluate`."""
 
 from collections.abc import Sequence
-from pathlib import Path
+from contextlib import nullcontext
 
 from wind_rllib.cli import shared
-from wind_rllib.config.build import build_task
-from wind_rllib.evaluation.held_out import held_out
+from wind_rllib.config.load import save_config
+from wind_rllib.config.tasks import check_pool
+from wind_rllib.evaluation.studies import study_of
+from wind_rllib.evaluation.study import UNTRAINED, Means
+from wind_rllib.progress import say
 from wind_rllib.training import cluster
+from wind_rllib.training.pool import pool_of
 
 
-def run(folder: Path, overrides: Sequence[str], out: Path) -> None:
-    config, out = shared.config_for_policy(folder, overrides), cluster.lasting_path(out)
-    shared.check_free(out)
-    task = build_task(config)
-    test = held_out(config, task, "test")
+def run(folder: str, overrides: Sequence[str], out: str) -> None:
+    with shared.trained(folder) as trained, shared.stored(out) as storage:
+        config = shared.config_for_policy(trained, overrides)
+        shared.check_free(storage)
+        study = study_of(config)
+        if study.judges_in_pool:
+            check_pool(config, study.task)
 
-    from wind_rllib.evaluation.comparison import compare
-    from wind_rllib.evaluation.outcomes import run_policy
-    from wind_rllib.evaluation.report import write_results
-    from wind_rllib.policies.policy import load_policy
+        from wind_rllib.policies.load import load_policy
 
-    policy = load_policy(folder)
-    policy.check_serves(task.farm)
-    shared.announce(config, task)
-    comparison = compare(config, task, test, {"policy": run_policy(task, test, policy)}, cluster.spread)
-    shared.check_free(out)
-    results = write_results(out, config, comparison)
-    shared.save_config(out, config)
-    shared.show_results(out, results)
+        policy = load_policy(trained.folder)
+        study.check_policy(policy)
+        say("\n".join(study.describe()))
+        save_config(storage.folder, config)
+        with pool_of(config, study.task) if study.judges_in_pool else nullcontext() as pool:
+            results = study.report(storage.folder, policy, UNTRAINED, Means(cluster.spread, pool))
+        shared.show_results(storage, study.as_text(results))

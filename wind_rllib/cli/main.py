@@ -7,22 +7,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
-from pathlib import Path
 from typing import Any, NoReturn
 
 import wind_rllib
+from wind_rllib.cli.arguments import COMMANDS, declare
 from wind_rllib.errors import InputError, Notice, hint
 from wind_rllib.training.cluster import ONE_THREAD
-
-COMMANDS = {
-    "train": "train a policy, compare it with the baselines and write a report",
-    "presets": "list the presets, or print one as YAML to start from",
-    "evaluate": "try a trained policy on another farm, wind or wake model",
-    "optimize": "make a static yaw table, without learning",
-    "export": "write a trained policy's yaw table as CSV",
-    "fit": "fit wind processes to measurements",
-}
-CONFIG_HELP = "a preset or a YAML file (default: horns-rev), then any number of overrides"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -50,39 +40,14 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
-    top = _Parser(prog="wind-rllib", description="Train and compare wind farm controllers.")
+    top = _Parser(prog="wind-rllib", description="Train and compare controllers for wind farms and turbines.")
     top.add_argument("--version", action="version", version=f"wind-rllib {wind_rllib.__version__}")
     group = top.add_subparsers(metavar="COMMAND", required=True)
     parsers = {name: group.add_parser(name, help=text, description=text) for name, text in COMMANDS.items()}
-    for name in ("train", "optimize"):
-        parsers[name].add_argument("words", nargs="*", metavar="[CONFIG] key.path=value", help=CONFIG_HELP)
-    for name in ("evaluate", "export"):
-        parsers[name].add_argument("folder", type=Path, metavar="RUN", help="the folder of a trained run")
-        parsers[name].add_argument(
-            "overrides", nargs="*", metavar="key.path=value", help="changes to its config"
-        )
-    for name in ("evaluate", "optimize"):
-        parsers[name].add_argument(
-            "--out", type=Path, required=True, metavar="DIR", help="a folder for the results"
-        )
-    parsers["export"].add_argument("--out", type=Path, required=True, metavar="FILE", help="a new CSV file")
-    parsers["train"].add_argument(
-        "--out", type=Path, metavar="DIR", help="the run's folder (default: under runs/)"
-    )
-    parsers["train"].add_argument("--resume", action="store_true", help="continue the run in --out")
-    parsers["presets"].add_argument("name", nargs="?", metavar="NAME")
-    fit = parsers["fit"].add_argument
-    fit("kind", choices=["wind"], help="what to fit")
-    fit("file", type=Path, metavar="FILE", help="a CSV of wind direction, speed and turbulence intensity")
-    fit(
-        "--out",
-        type=Path,
-        metavar="DIR",
-        help="a folder for the model and its plot (default: named after FILE)",
-    )
-    fit("--turbulence-intensity", type=float, metavar="TI", help="a constant, in place of the file's column")
+    declare(parsers)
     if argv and argv[0] in parsers:
-        return argv[0], parsers[argv[0]].parse_intermixed_args(argv[1:])
+        parser = parsers[argv[0]]
+        return argv[0], (parser.parse_args if argv[0] == "fit" else parser.parse_intermixed_args)(argv[1:])
     if argv and not argv[0].startswith("-"):
         raise InputError(f"Unknown command '{argv[0]}'. {hint(argv[0], COMMANDS)}")
     top.parse_args(argv or ["--help"])

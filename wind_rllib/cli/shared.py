@@ -1,29 +1,33 @@
 """Steps that several commands take."""
 
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-from wind_rllib.config.load import dump_config, load_config, parse_overrides
+from wind_rllib.config.farm import FarmConfig
+from wind_rllib.config.load import load_config, parse_overrides, within
 from wind_rllib.config.schema import Config
 from wind_rllib.envs.task import Task
-from wind_rllib.errors import InputError
-from wind_rllib.evaluation.summary import as_text
-from wind_rllib.files.text import write_atomically
+from wind_rllib.errors import InputError, notify
+from wind_rllib.files.storage import Storage, is_uri, open_storage
 from wind_rllib.progress import say
+from wind_rllib.training import cluster
 
-RUN_FILES = ("config.yaml", "results.json", "report.html", "policy", "checkpoints", "yaw_table.csv")
-BUILT_INTO_POLICY = (
-    "network",
-    "training",
-    "schedule",
-    "stop",
-    "sensors",
-    "env.action",
-    "env.neighbours",
-    "env.yaw_limit",
+RUN_FILES = (
+    "config.yaml",
+    "results.json",
+    "report.html",
+    "policy",
+    "checkpoints",
+    "yaw_table.csv",
+    "trials.json",
 )
+BUILT_INTO_POLICY = (
+    "task", "network", "training", "schedule", "stop", "sweep", "sensors",
+    "env.action", "env.neighbours", "env.yaw_limit",
+    "env.view", "env.past", "env.highpass_seconds", "env.pitch_range", "env.collective",
+)  # fmt: skip
 
 
 def split_words(words: Sequence[str]) -> tuple[str | None, Sequence[str]]:
@@ -33,38 +37,53 @@ def split_words(words: Sequence[str]) -> tuple[str | None, Sequence[str]]:
     return None, words
 
 
-def stored_config(folder: Path, overrides: Sequence[str] = ()) -> Config:
-    if not (folder / "config.yaml").is_file():
-        raise InputError(f"{folder}: not a run folder (it has no config.yaml).")
-    return load_config(folder / "config.yaml", overrides)
+@contextmanager
+def stored(place: str) -> Iterator[Storage]:
+    """An --out, which is stored however the command ends."""
+    storage = open_storage(place if is_uri(place) else cluster.lasting_path(Path(place)))
+    try:
+        yield storage
+    finally:
+        try:
+            storage.store()
+        except OSError:
+            notify(f"{storage.name} could not be written to. The run's files are in {storage.folder}.")
+            raise
+        storage.close()
 
 
-def config_for_policy(folder: Path, overrides: Sequence[str]) -> Config:
-    config = stored_config(folder, overrides)
-    if not (folder / "policy").is_dir():
-        raise InputError(f"{folder}: holds no trained policy.")
-    changed = [
-        key
-        for key in parse_overrides(overrides)
-        if not {"noise", "bias"} & {*key.split(".")[1:3]} or key.startswith("training")
-    ]
-    if key := first_key(changed, lambda key: within(key, BUILT_INTO_POLICY)):
-        raise InputError(f"{key}: was settled when the policy was trained, and cannot be changed for it.")
+@contextmanager
+def trained(place: str) -> Iterator[Storage]:
+    """A RUN to read. Of a sweep, that of its best policy."""
+    in_job = not is_uri(place) and not Path(place).exists() and cluster.upload_folder()
+    storage = open_storage(cluster.lasting_path(Path(place)) if in_job else place)
+    try:
+        yield Storage(storage.folder / "best") if (storage.folder / "best").is_dir() else storage
+    finally:
+        storage.close()
+
+
+def stored_config(run: Storage, overrides: Sequence[str] = ()) -> Config:
+    if not (run.folder / "config.yaml").is_file():
+        raise InputError(f"{run.name}: not a run folder (it has no config.yaml).")
+    return load_config(run.folder / "config.yaml", overrides)
+
+
+def config_for_policy(run: Storage, overrides: Sequence[str]) -> Config:
+    for key in parse_overrides(overrides):
+        is_sensor_error = key.startswith("sensors") and {"noise", "bias"} & {*key.split(".")[1:3]}
+        if within(key, BUILT_INTO_POLICY) and not is_sensor_error:
+            raise InputError(f"{key}: was settled when the policy was trained, and cannot be changed for it.")
+    config = stored_config(run, overrides)
+    if not (run.folder / "policy").is_dir():
+        raise InputError(f"{run.name}: holds no trained policy.")
     return config
 
 
-def within(key: str, sections: Sequence[str]) -> bool:
-    return any(key == section or key.startswith(f"{section}.") for section in sections)
-
-
-def first_key(values: Iterable[str], test: Callable[[str], bool]) -> str | None:
-    return next((key for key in values if test(key)), None)
-
-
-def check_free(folder: Path, advice: str = "") -> None:
-    if any((folder / name).exists() for name in RUN_FILES):
-        raise InputError(f"--out {folder}: already holds a run. Choose another folder{advice}.")
-    check_writable(folder)
+def check_free(out: Storage, advice: str = "") -> None:
+    if any((out.folder / name).exists() for name in RUN_FILES):
+        raise InputError(f"--out {out.name}: already holds a run. Choose another folder{advice}.")
+    check_writable(out.folder)
 
 
 def check_writable(folder: Path) -> None:
@@ -73,19 +92,18 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"--out: {nearest} is not a folder that can be written to.")
 
 
-def check_one_layout(config: Config, task: Task) -> None:
+def new_file(out: Path) -> Path:
+    path = cluster.lasting_path(out)
+    if path.exists():
+        raise InputError(f"--out {path}: already exists. Choose another name.")
+    check_writable(path.parent)
+    return path
+
+
+def check_one_layout(config: FarmConfig, task: Task) -> None:
     if task.layouts:
         raise InputError(f"farm.layout: a yaw table is for one layout, and {config.farm.layout} draws many.")
 
 
-def save_config(folder: Path, config: Config) -> None:
-    write_atomically(folder / "config.yaml", dump_config(config))
-
-
-def announce(config: Config, task: Task) -> None:
-    say(f"Farm:  {config.farm.layout}, {task.farm.describe()}; wake model {task.model.name}")
-    say(f"Wind:  {task.wind.describe()}")
-
-
-def show_results(folder: Path, results: dict[str, Any]) -> None:
-    say(f"\nOn test wind, with 95 % intervals:\n{as_text(results)}\n\nReport: {folder / 'report.html'}")
+def show_results(out: Storage, table: str) -> None:
+    say(f"\nOn test wind, with 95 % intervals:\n{table}\n\nReport: {out.child('report.html')}")

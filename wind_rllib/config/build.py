@@ -4,14 +4,18 @@ from pathlib import Path
 
 import numpy as np
 
+from wind_rllib.config.farm import FarmConfig, FarmSettings, WindSettings
 from wind_rllib.config.load import WIND_TUNNEL_NAME
-from wind_rllib.config.schema import Config, FarmSettings, WindSettings
+from wind_rllib.config.units import PitchConfig
+from wind_rllib.envs.pitch.task import PitchTask
 from wind_rllib.envs.sensors import Sensors
 from wind_rllib.envs.task import Plant, Task
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layouts import RandomLayouts, is_random
 from wind_rllib.optimize.table import Grid
+from wind_rllib.rotor.library import load_rotor
+from wind_rllib.rotor.simulator import PAPER_ACTUATOR, Machine
 from wind_rllib.wakes import wake_model
 from wind_rllib.wakes.floris import Floris
 from wind_rllib.wind.fitted import FittedWind
@@ -24,7 +28,7 @@ from wind_rllib.wind.sources import WindRanges, WindSeries, WindSource
 CLOSEST_RANDOM_SPACING = 1 / 0.6  # rotor diameters; any closer and random rotors could touch
 
 
-def build_task(config: Config) -> Task:
+def build_task(config: FarmConfig) -> Task:
     farm = build_farm(config.farm)
     wind = build_wind(config.wind)
     model = wake_model(config.wake_model, farm, shear=config.wind.shear, veer=config.wind.veer)
@@ -37,6 +41,15 @@ def build_task(config: Config) -> Task:
     task = Task(Plant(model, config.env, config.sensors), wind, layouts)
     _try_out(task)
     return task
+
+
+def build_pitch_task(config: PitchConfig) -> PitchTask:
+    settings, rotor = config.rotor, load_rotor(config.rotor.turbine)
+    for key, file in (("library", settings.qblade_library), ("project", settings.qblade_project)):
+        if file and not Path(file).is_file():
+            raise InputError(f"rotor.qblade_{key}: {file}: no such file.")
+    machine = Machine(rotor, PAPER_ACTUATOR if settings.actuator == "paper" else rotor.actuator)
+    return PitchTask(machine, settings, config.wind, config.env)
 
 
 def _try_out(task: Task) -> None:
@@ -104,7 +117,7 @@ def _stored(settings: WindSettings) -> WindProcess:
     return process
 
 
-def build_grid(config: Config, task: Task, fine: bool) -> Grid:
+def build_grid(config: FarmConfig, task: Task, fine: bool) -> Grid:
     """The rows of a yaw table, chosen from training wind."""
     steps = min(config.env.episode_steps, 100)
     paths = task.wind.paths(np.random.default_rng(0), 5000, steps, config.env.step_seconds, "training")[0]

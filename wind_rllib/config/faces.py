@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from wind_rllib.config.build import build_task
-from wind_rllib.config.load import load_config
+from wind_rllib.config.build import build_pitch_task, build_task
+from wind_rllib.config.farm import FarmConfig
+from wind_rllib.config.load import expect, load_config
+from wind_rllib.config.units import PitchConfig
 from wind_rllib.envs.parallel import ParallelYawEnv
+from wind_rllib.envs.pitch.envs import PitchEnv
 from wind_rllib.envs.single import YawEnv
 
 
@@ -13,7 +16,9 @@ def yaw_env(
     config: str | Path = "grid-16", overrides: Sequence[str] = (), render_mode: str | None = None
 ) -> YawEnv:
     """What `gymnasium.make("wind_rllib/Yaw-v0")` calls."""
-    return YawEnv(build_task(load_config(config, overrides)), render_mode)
+    return YawEnv(
+        build_task(expect(load_config(config, overrides), FarmConfig, "this environment")), render_mode
+    )
 
 
 yaw_env.metadata = YawEnv.metadata  # type: ignore[attr-defined]  # where Gymnasium looks for render modes
@@ -21,4 +26,9 @@ yaw_env.metadata = YawEnv.metadata  # type: ignore[attr-defined]  # where Gymnas
 
 def parallel_env(config: str | Path = "ippo", overrides: Sequence[str] = ()) -> ParallelYawEnv:
     """A PettingZoo parallel environment from a preset or file and `key.path=value` overrides."""
-    return ParallelYawEnv(build_task(load_config(config, overrides)))
+    return ParallelYawEnv(build_task(expect(load_config(config, overrides), FarmConfig, "this environment")))
+
+
+def pitch_env(config: str | Path = "pitch-paper", overrides: Sequence[str] = ()) -> PitchEnv:
+    """What `gymnasium.make("wind_rllib/Pitch-v0")` calls."""
+    return PitchEnv(build_pitch_task(expect(load_config(config, overrides), PitchConfig, "this environment")))

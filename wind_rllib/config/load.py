@@ -2,26 +2,35 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar, get_args
 
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from wind_rllib.config.farm import FarmConfig
 from wind_rllib.config.schema import FORMAT, Config
+from wind_rllib.config.units import GymnasiumConfig, PitchConfig
 from wind_rllib.errors import InputError, hint
 from wind_rllib.farm.turbine import is_turbine_file
 from wind_rllib.files.tensors import check_format
-from wind_rllib.files.text import looks_like_file, read_text
+from wind_rllib.files.text import looks_like_file, read_text, write_atomically
 from wind_rllib.files.yaml_file import parse_yaml, read_yaml
+from wind_rllib.rotor.library import is_rotor_file
 
 DEFAULT_PRESET = "horns-rev"
 PRESETS = {path.stem: path for path in sorted((Path(__file__).parent / "presets").glob("*.yaml"))}
+TASKS: dict[str, type[Config]] = {"yaw": FarmConfig, "pitch": PitchConfig, "gymnasium": GymnasiumConfig}
+WHOLE_VALUES = ("sweep.search", "env.arguments")  # their own keys are not keys of the config
 WIND_TUNNEL_NAME = "wind-tunnel"
 FILE_KEYS: dict[str, Callable[[str], bool]] = {
     "farm.layout": looks_like_file,
     "farm.turbine": is_turbine_file,
     "wind.file": bool,
     "wind.model": lambda name: name != WIND_TUNNEL_NAME,
+    "rotor.turbine": is_rotor_file,
+    "rotor.qblade_library": bool,
+    "rotor.qblade_project": bool,
+    "remote.keys": bool,
 }
 # Overriding a key on the left drops what the config had for those on the right.
 DISPLACES = {
@@ -33,6 +42,7 @@ DISPLACES = {
     "wind.speed": ["wind.file"],
 }
 
+C = TypeVar("C", bound=Config)
 Flat = dict[str, Any]  # values by dotted key
 
 
@@ -41,19 +51,74 @@ def load_config(source: str | Path | None = None, overrides: Sequence[str] = ())
     content = read_yaml(path)
     check_format(content.get("format", FORMAT), FORMAT, str(path))
     base = _with_absolute_files(dict(flatten({"name": path.stem} | content)), path.parent)
+    if "preset" in base:
+        preset = str(base.pop("preset"))
+        if preset not in PRESETS:
+            raise InputError(f"{path}: preset: unknown preset '{preset}'. {hint(preset, PRESETS)}")
+        base = _merged(dict(flatten(read_yaml(PRESETS[preset]))), base)
     given = _with_absolute_files(parse_overrides(overrides), Path.cwd())
-    dropped = {other for key, value in given.items() if value is not None for other in DISPLACES.get(key, [])}
-    merged = {key: value for key, value in base.items() if key not in dropped} | given
+    return _validated(base, given, None if path in PRESETS.values() else path)
+
+
+def changed_config(config: Config, changes: Flat) -> Config:
+    """As overrides would change it."""
+    return _validated(dict(flatten(config.model_dump(mode="json"))), dict(flatten(changes)), None)
+
+
+def _merged(base: Flat, given: Flat) -> Flat:
+    dropped = [other for key, value in given.items() if value is not None for other in DISPLACES.get(key, [])]
+    dropped += [key for key, value in given.items() if value is None]
+    return {key: value for key, value in base.items() if not within(key, dropped)} | given
+
+
+def _validated(base: Flat, given: Flat, file: Path | None) -> Config:
+    merged = _merged(base, given)
+    task = str(merged.get("task", "yaw"))
+    if task not in TASKS:
+        raise InputError(f"task: unknown task '{task}'. {hint(task, TASKS)}")
     try:
-        return Config.model_validate(_nest(merged))
+        return TASKS[task].model_validate(_nest(merged))
     except ValidationError as error:
-        key, message = _explain(error)
-        from_file = path not in PRESETS.values() and not any(k.startswith(key) for k in given)
-        raise InputError(f"{path}: {message}" if from_file else message) from None
+        key, message = _explain(error, TASKS[task])
+        from_file = file and not any(k.startswith(key) for k in given)
+        raise InputError(f"{file}: {message}" if from_file else message) from None
+
+
+def within(key: str, sections: Sequence[str]) -> bool:
+    return any(key == section or key.startswith(f"{section}.") for section in sections)
+
+
+def file_values(config: Config) -> dict[str, Path]:
+    flat = dict(flatten(config.model_dump()))
+    return {
+        key: Path(flat[key])
+        for key, is_file in FILE_KEYS.items()
+        if isinstance(flat.get(key), str) and is_file(flat[key])
+    }
+
+
+def save_config(folder: Path, config: Config) -> None:
+    """Files within the folder are named from there, so that it can be moved."""
+    inside = {
+        key: f"./{path.relative_to(folder).as_posix()}"
+        for key, path in file_values(config).items()
+        if path.is_relative_to(folder)
+    }
+    write_atomically(
+        folder / "config.yaml", dump_config(changed_config(config, inside) if inside else config)
+    )
+
+
+def expect(config: Config, kind: type[C], purpose: str) -> C:
+    if not isinstance(config, kind):
+        raise InputError(f"task: {purpose} is not for a {config.task} task.")
+    return config
 
 
 def dump_config(config: Config) -> str:
-    return yaml.dump(config.model_dump(mode="json"), Dumper=_Dumper, sort_keys=False, allow_unicode=True)
+    content = config.model_dump(mode="json", exclude=None if config.sweep else {"sweep"})
+    first = [*list(Config.model_fields)[:4], *(key for key in content if key not in Config.model_fields)]
+    return yaml.dump(dict.fromkeys(first) | content, Dumper=_Dumper, sort_keys=False, allow_unicode=True)
 
 
 def preset_summary(name: str) -> str:
@@ -73,7 +138,12 @@ def parse_overrides(overrides: Sequence[str]) -> Flat:
 
 def flatten(content: dict[Any, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in content.items():
-        if isinstance(value, dict) and value and prefix.count(".") < 3:
+        if (
+            isinstance(value, dict)
+            and value
+            and prefix.count(".") < 3
+            and f"{prefix}{key}" not in WHOLE_VALUES
+        ):
             yield from flatten(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
@@ -101,26 +171,36 @@ def _locate(source: str | Path) -> Path:
 
 
 def _with_absolute_files(flat: Flat, folder: Path) -> Flat:
-    return flat | {
-        key: str((folder / Path(flat[key]).expanduser()).resolve())
-        for key, is_file in FILE_KEYS.items()
-        if isinstance(flat.get(key), str) and is_file(flat[key])
-    }
+    def absolute(key: str, value: Any) -> Any:
+        if isinstance(value, dict | list):  # the values that a sweep tries for this key
+            return (
+                {k: absolute(key, v) for k, v in value.items()}
+                if isinstance(value, dict)
+                else [absolute(key, v) for v in value]
+            )
+        is_file = key in FILE_KEYS and isinstance(value, str) and FILE_KEYS[key](value)
+        return str((folder / Path(value).expanduser()).resolve()) if is_file else value
+
+    found = flat | {key: absolute(key, flat[key]) for key in flat.keys() & FILE_KEYS.keys()}
+    if isinstance(search := flat.get("sweep.search"), dict):
+        found["sweep.search"] = {key: absolute(key, dimension) for key, dimension in search.items()}
+    return found
 
 
-def _explain(error: ValidationError) -> tuple[str, str]:
+def _explain(error: ValidationError, kind: type[Config]) -> tuple[str, str]:
     """The key of the first problem, and a sentence about it."""
     problem = error.errors()[0]
-    section: Any = Config
+    section: Any = kind
     parts: list[str] = []
     for part in problem["loc"]:
         if not (isinstance(section, type) and issubclass(section, BaseModel)):
             break
         if part not in section.model_fields:
             key, known = ".".join([*parts, str(part)]), [".".join([*parts, f]) for f in section.model_fields]
-            return key, f"Unknown key '{key}'. {_key_hint(key, known)}"
+            return key, f"Unknown key '{key}'. {_key_hint(key, known, kind)}"
         parts.append(str(part))
         section = section.model_fields[str(part)].annotation
+        section = next(iter(get_args(section)), section) if parts == ["sweep"] else section
     key, value = ".".join(parts), problem["input"]
     if problem["type"] == "value_error":
         cause = str(problem["ctx"]["error"])
@@ -134,10 +214,12 @@ def _explain(error: ValidationError) -> tuple[str, str]:
     return key, f"{key}: {cause}." if key else f"{cause}."
 
 
-def _key_hint(key: str, siblings: list[str]) -> str:
+def _key_hint(key: str, siblings: list[str], kind: type[Config]) -> str:
     """Prefer the same name in another section; else compare last parts, as the rest is the same."""
     section, _, name = key.rpartition(".")
-    elsewhere = [known for known, _ in flatten(Config().model_dump()) if known.endswith(f".{name}")]
+    elsewhere = [
+        known for known, _ in flatten(kind.model_construct().model_dump()) if known.endswith(f".{name}")
+    ]
     if len(elsewhere) == 1:
         return hint(elsewhere[0], elsewhere)
     advice = hint(name, [sibling.rpartition(".")[2] for sibling in siblings])

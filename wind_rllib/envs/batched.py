@@ -33,7 +33,7 @@ class BatchedEnv:
         self.model, self.settings, farm = plant.model, plant.settings, plant.model.farm
         self.sensors = Sensors(farm, plant.sensors, anemometers=local)
         self.observer = Observer(farm, plant.settings, self.sensors, local)
-        self._rated_power = farm.rated_power
+        self.space, self._rated_power = self.observer.space, farm.rated_power
 
     def reset(self, episodes: Episodes, yaw: Floats | None = None) -> None:
         """Nacelles start at `yaw` from the wind as first measured, or their headings would betray it."""
@@ -119,3 +119,7 @@ class BatchedEnv:
         flow = self._flow.advance(self.cases, np.minimum(np.maximum(self._yaws, -MAX_YAW), MAX_YAW))
         self._rotor_speed = flow.wind_speed[:, 0]
         return flow.power
+
+
+def make_env(plant: Plant, local: bool = False) -> BatchedEnv:
+    return BatchedEnv(plant, local)

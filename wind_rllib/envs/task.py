@@ -77,6 +77,10 @@ class Task:
         return self.plant.model.farm
 
     @property
+    def units(self) -> int:
+        return len(self.farm)
+
+    @property
     def settings(self) -> EnvSettings:
         return self.plant.settings
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wind_rllib.config.build import build_grid
-from wind_rllib.config.schema import Config
+from wind_rllib.config.farm import FarmConfig
 from wind_rllib.envs.task import Episodes, Task
 from wind_rllib.evaluation import outcomes
 from wind_rllib.evaluation.classical import Follower, best_constant_offsets
@@ -82,7 +82,7 @@ class Comparison:
 
 
 def compare(
-    config: Config, task: Task, episodes: Episodes, contenders: dict[str, Outcome], spread: Spread
+    config: FarmConfig, task: Task, episodes: Episodes, contenders: dict[str, Outcome], spread: Spread
 ) -> Comparison:
     """Add the baselines to `contenders`, the first of which is the subject."""
     found = contenders | {"face-wind": outcomes.face_wind(task, episodes)}

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wind_rllib.config.build import build_grid
-from wind_rllib.config.schema import Baseline, Config
+from wind_rllib.config.farm import Baseline, FarmConfig
 from wind_rllib.envs.settings import SensorSettings
 from wind_rllib.envs.task import Task
 from wind_rllib.errors import notify
@@ -17,7 +17,7 @@ def affordable_cases(task: Task) -> int:
     return min(int(float(f"{TEST_SECONDS / _seconds_a_case(task):.1g}")), MOST_CASES)
 
 
-def baselines(config: Config, task: Task) -> list[Baseline]:
+def baselines(config: FarmConfig, task: Task) -> list[Baseline]:
     if config.evaluation.baselines is not None:
         return config.evaluation.baselines
     # Controllers on the policy's sensors matter only where those or the drives fall short of perfect.

@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from wind_rllib.config.schema import Config
+from wind_rllib.config.farm import FarmConfig
 from wind_rllib.envs.task import Episodes, Task
 from wind_rllib.errors import InputError
 from wind_rllib.evaluation.effort import FEWEST_EPISODES, affordable_cases
@@ -12,7 +12,7 @@ from wind_rllib.evaluation.effort import FEWEST_EPISODES, affordable_cases
 STREAMS = {"validation": 1, "test": 2}  # training draws from streams that start with 0
 
 
-def held_out(config: Config, task: Task, split: Literal["validation", "test"]) -> Episodes:
+def held_out(config: FarmConfig, task: Task, split: Literal["validation", "test"]) -> Episodes:
     settings = config.evaluation
     steps = settings.episode_steps or config.env.episode_steps
     given = settings.test_episodes if split == "test" else settings.validation_episodes

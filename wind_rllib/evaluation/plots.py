@@ -4,29 +4,22 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from wind_rllib.arrays import Floats, mean_direction, wrap
+from wind_rllib.evaluation.charts import COLOURS, SUBJECT, finish, learning_curve
 from wind_rllib.evaluation.comparison import Comparison
 
-SUBJECT = "#0b63ce"
-COLOURS = {"lookup-table": "#2a9d5c", "serial-refine": "#e07b00", "optimum": "#444444"}
 GAIN = "Energy gain (%)"
 
 
-def learning_curve(curve: Sequence[dict[str, Any]]) -> Figure:
-    figure = Figure(figsize=(10, 3.4), layout="constrained")
-    axes = figure.subplots()
-    steps, gains = ([point[key] for point in curve] for key in ("env_steps", "energy_gain_percent"))
-    axes.plot(steps, gains, color=SUBJECT, marker=".", label="policy")
-    best = int(np.argmax([point["net_gain_percent"] for point in curve]))
-    axes.plot(steps[best], gains[best], "*", color=SUBJECT, markersize=14, label="saved policy")
-    if share := curve[best]["share_of_serial_refine_percent"]:
-        axes.axhline(100 * gains[best] / share, color=COLOURS["serial-refine"], label="serial-refine")
-    axes.xaxis.set_major_formatter("{x:,.0f}")
-    _finish(axes, "Environment steps", GAIN).legend(frameon=False)
-    return figure
+def energy_curve(curve: Sequence[dict[str, Any]]) -> Figure | None:
+    marks = {
+        "serial-refine": 100 * point["energy_gain_percent"] / share
+        for point in curve
+        if (share := point["share_of_serial_refine_percent"])
+    }
+    return learning_curve(curve, "energy_gain_percent", GAIN, "net_gain_percent", marks)
 
 
 def gain_by_wind(comparison: Comparison) -> Figure | None:
@@ -59,7 +52,7 @@ def gain_by_wind(comparison: Comparison) -> Figure | None:
                 gains, bins, baseline=None, color=COLOURS.get(name, SUBJECT), linewidth=1.5, label=name
             )
         axes.xaxis.set_major_formatter(lambda value, _: f"{value % 360 if value != 360 else value:g}")
-        _finish(axes, label, GAIN)
+        finish(axes, label, GAIN)
     axes.legend(frameon=False)
     return figure
 
@@ -77,8 +70,8 @@ def yaw_in_time(comparison: Comparison, most_steps: int = 600) -> Figure:
     if len(lines) <= 10:
         names = [name.replace("$", r"\$") for name in comparison.task.farm.names]
         bottom.legend(lines, names, title="Turbine", frameon=False, loc="upper left", bbox_to_anchor=(1, 1.1))
-    _finish(top, "", "Wind from (°)")
-    _finish(bottom, "Time (s)", "Yaw from the wind (°)")
+    finish(top, "", "Wind from (°)")
+    finish(bottom, "Time (s)", "Yaw from the wind (°)")
     return figure
 
 
@@ -86,10 +79,3 @@ def _binned_gain(values: Floats, edges: Any, surplus: Floats, facing: Floats) ->
     extra, bins = np.histogram(values, edges, weights=surplus)
     energy = np.histogram(values, bins, weights=facing)[0]
     return np.divide(100 * extra, energy, out=np.full(len(energy), np.nan), where=energy > 0), bins
-
-
-def _finish(axes: Axes, x_label: str, y_label: str) -> Axes:
-    axes.set(xlabel=x_label, ylabel=y_label)
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(alpha=0.25)
-    return axes

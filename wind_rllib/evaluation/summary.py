@@ -1,8 +1,10 @@
-"""The comparison table, as words and numbers for the terminal and the report."""
+"""A farm's comparison, as words and numbers for the terminal and the report."""
 
 from typing import Any
 
-COLUMNS = (  # title, key, key of its interval, format
+from wind_rllib.evaluation.tables import aligned, cell, rows_of
+
+COLUMNS = (
     ("Energy gain, %", "energy_gain_percent", "energy_gain_interval", "+.2f"),
     ("Share of serial-refine, %", "share_of_serial_refine_percent", "share_of_serial_refine_interval", ".1f"),
     ("Share of optimum, %", "share_of_optimum_percent", "share_of_optimum_interval", ".1f"),
@@ -13,28 +15,17 @@ COLUMNS = (  # title, key, key of its interval, format
 )
 
 
-def table_rows(controllers: dict[str, dict[str, Any]]) -> list[list[str]]:
-    """A header and one row for each controller. Columns with nothing in them are left out."""
-    columns = [
-        column for column in COLUMNS if any(m.get(column[1]) is not None for m in controllers.values())
-    ]
-    if any(column[1] == "yaw_travel_degrees_per_hour" for column in columns):
-        columns = [column for column in columns if column[1] != "yaw_travel_degrees_per_step"]
-    rows = [["Controller", *(column[0] for column in columns)]]
-    for name, metrics in controllers.items():
-        rows.append(
-            [name, *(_cell(metrics.get(key), metrics.get(span or ""), f) for _, key, span, f in columns)]
-        )
-    return rows
+def table_rows(controllers: dict[str, dict[str, Any]], without: tuple[str, ...] = ()) -> list[list[str]]:
+    if any(metrics.get("yaw_travel_degrees_per_hour") is not None for metrics in controllers.values()):
+        without += ("yaw_travel_degrees_per_step",)
+    return rows_of(controllers, [column for column in COLUMNS if column[1] not in without])
 
 
 def lookup_sentence(controllers: dict[str, dict[str, Any]]) -> str:
     name, subject = next(iter(controllers.items()))
     if subject.get("lead_over_lookup_table_percent") is None:
         return ""
-    lead = _cell(
-        subject["lead_over_lookup_table_percent"], subject["lead_over_lookup_table_interval"], "+.2f"
-    )
+    lead = cell(subject["lead_over_lookup_table_percent"], subject["lead_over_lookup_table_interval"], "+.2f")
     table = controllers["lookup-table"]
     return (
         f"The {name}'s gain less the lookup table's: {lead} points. The table was "
@@ -54,17 +45,6 @@ def floris_sentence(check: dict[str, Any] | None) -> str:
 
 
 def as_text(results: dict[str, Any]) -> str:
-    rows = table_rows(results["controllers"])
-    kept = [i for i, title in enumerate(rows[0]) if not title.startswith(("Energy, MWh", "Solves"))]
-    widths = [max(len(row[i]) for row in rows) for i in range(len(rows[0]))]
-    lines = ["  ".join(row[i].ljust(widths[i]) for i in kept).rstrip() for row in rows]
+    rows = table_rows(results["controllers"], without=("annual_energy_mwh", "evaluations_per_case"))
     notes = lookup_sentence(results["controllers"]), floris_sentence(results["floris_check"])
-    return "\n".join([*lines, *filter(None, notes)])
-
-
-def _cell(value: float | None, span: list[float] | None, form: str) -> str:
-    if value is None:
-        return "–"
-    if span is None or f"{span[0]:{form}}" == f"{span[1]:{form}}":
-        return f"{value:{form}}"
-    return f"{value:{form}} ({span[0]:{form}} to {span[1]:{form}})"
+    return "\n".join([aligned(rows), *filter(None, notes)])

@@ -7,16 +7,17 @@ from wind_rllib.evaluation import outcomes
 from wind_rllib.evaluation.comparison import OPTIMISERS
 from wind_rllib.evaluation.gains import percent
 from wind_rllib.optimize import Spread
-from wind_rllib.policies.policy import Policy
 
 
-class Validator:
+class FarmValidator:
+    key = "net_gain_percent"
+
     def __init__(self, task: Task, episodes: Episodes, spread: Spread) -> None:
         self.task, self._episodes = task, episodes
         self._facing = outcomes.face_wind(task, episodes)
         self._reference = outcomes.optimise(task, episodes, OPTIMISERS["serial-refine"], spread)
 
-    def score(self, policy: Policy) -> dict[str, Any]:
+    def score(self, policy: Any) -> dict[str, Any]:
         """The net gain, which counts the cost of yaw travel, chooses the saved policy."""
         outcome, facing = outcomes.run_policy(self.task, self._episodes, policy), self._facing.power
         energy = max(float(facing.sum()), 1.0)
@@ -25,3 +26,12 @@ class Validator:
             "net_gain_percent": 100 * (outcome.earnings - self._facing.earnings) / energy,
             "share_of_serial_refine_percent": percent(outcome.power - facing, self._reference.power - facing),
         }
+
+    def line(self, score: dict[str, Any]) -> str:
+        share = score["share_of_serial_refine_percent"]
+        return f"gain {score['energy_gain_percent']:+.2f} %" + (
+            "" if share is None else f", {share:5.1f} % of Serial-Refine"
+        )
+
+    def close(self) -> None:
+        """It holds nothing that must be let go of."""

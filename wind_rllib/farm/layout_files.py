@@ -7,6 +7,7 @@ import numpy as np
 
 from wind_rllib.errors import InputError
 from wind_rllib.farm.turbine import Turbine, load_turbine, turbine_from_definition
+from wind_rllib.files.recording import is_file
 from wind_rllib.files.table import read_table
 from wind_rllib.files.yaml_file import read_yaml
 
@@ -59,7 +60,7 @@ def _read_floris_input(path: Path) -> dict[str, Any]:
 def _floris_turbine(entry: Any, library: Path | None, path: Path) -> Turbine:
     if isinstance(entry, dict):
         return turbine_from_definition(entry, f"{path}: farm.turbine_type")
-    if library and (library / f"{entry}.yaml").exists():
+    if library and is_file(library / f"{entry}.yaml"):
         return load_turbine(library / f"{entry}.yaml")
     try:
         return load_turbine(str(entry))

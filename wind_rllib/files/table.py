@@ -93,3 +93,8 @@ def format_csv(header: Sequence[str], rows: Iterable[Sequence[float]]) -> str:
     writer.writerow(header)
     writer.writerows([f"{value + 0.0:.10g}" for value in row] for row in rows)
     return out.getvalue()
+
+
+def as_csv_text(cell: str) -> str:
+    """A spreadsheet would run text that starts like a formula."""
+    return f"'{cell}" if re.match(r"[=@\t\r]|[-+](?![\d.]+(e[-+]?\d+)?$)", cell) else cell

@@ -8,10 +8,9 @@ import numpy as np
 from safetensors import SafetensorError, safe_open
 from safetensors.numpy import save
 
+from wind_rllib.arrays import Arrays
 from wind_rllib.errors import InputError
 from wind_rllib.files.text import write_atomically
-
-Arrays = dict[str, np.ndarray]
 
 
 def write_tensors(path: Path, arrays: Arrays, description: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ import torch
 from gymnasium import spaces
 from torch import Tensor, nn
 
-from wind_rllib.envs.observer import Observation
+from wind_rllib.arrays import Arrays
 from wind_rllib.policies.dense_networks import FlatNetwork, LocalNetwork
 from wind_rllib.policies.graph_networks import GenConvNetwork, WakeGraphNetwork
 from wind_rllib.policies.layers import Shapes, Tensors
@@ -21,11 +21,18 @@ NETWORKS: dict[str, Callable[[Shapes, NetworkSettings, int], nn.Module]] = {
 }
 
 
+def loaded_actor(shapes: Shapes, settings: NetworkSettings, weights: Arrays) -> "Actor":
+    with torch.random.fork_rng(devices=[]):  # leave the caller's random numbers alone
+        actor = Actor(shapes, settings)
+    actor.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
+    return actor
+
+
 def shapes_of(space: spaces.Dict) -> Shapes:
     return {name: tuple(entry.shape or ()) for name, entry in space.items()}
 
 
-def as_tensors(observation: Observation) -> Tensors:
+def as_tensors(observation: Arrays) -> Tensors:
     return {name: torch.from_numpy(values) for name, values in observation.items()}
 
 
@@ -50,16 +57,16 @@ class Critic(nn.Module):
 
     def __init__(self, shapes: Shapes, settings: NetworkSettings, judges_actions: bool) -> None:
         super().__init__()
-        self._entry = "local" if settings.critic == "local" else "turbines"
-        turbines, features = shapes[self._entry]
-        features += shapes.get("privileged", (0,))[-1] + judges_actions
-        self.network = NETWORKS[settings.critic](shapes | {self._entry: (turbines, features)}, settings, 1)
+        self._entry = "local" if settings.critic == "local" or "turbines" not in shapes else "turbines"
+        self._rows, features = shapes[self._entry]
+        features += shapes.get("privileged", (0,))[-1] + judges_actions * shapes["active"][0] // self._rows
+        self.network = NETWORKS[settings.critic](shapes | {self._entry: (self._rows, features)}, settings, 1)
 
     def forward(self, observation: Tensors, action: Tensor | None = None) -> Tensor:
         parts = [
             observation[self._entry],
             observation.get("privileged"),
-            None if action is None else 3 * action[..., None],
+            None if action is None else 3 * action.unflatten(1, (self._rows, -1)),
         ]
         joined = torch.cat([part for part in parts if part is not None], dim=-1)
         return self.network(observation | {self._entry: joined})[..., 0] * observation["active"]

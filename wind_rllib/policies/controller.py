@@ -48,16 +48,16 @@ class Controller:
         if unknown := sorted(readings.keys() - self.inputs.keys()):
             raise InputError(f"Unknown reading '{unknown[0]}'. {hint(unknown[0], self.inputs)}")
         turbines = len(self._farm)
-        rows = {name: _row(name, readings.get(name), count) for name, count in self.inputs.items()}
+        rows = {name: checked_row(name, readings.get(name), count) for name, count in self.inputs.items()}
         if negative := [name for name, row in rows.items() if "direction" not in name and (row < 0).any()]:
             raise InputError(f"{negative[0]}: must not be negative.")
-        now = _row("heading", heading, turbines)
-        active = _row("running", self._farm.active if running is None else running, turbines) > 0
+        now = checked_row("heading", heading, turbines)
+        active = checked_row("running", self._farm.active if running is None else running, turbines) > 0
         action = self._act(self._observer.observe(rows, now, active))
         return ((now - self._observer.turn(action, now) * active) % 360)[0]
 
 
-def _row(name: str, values: ArrayLike | None, count: int) -> Floats:
+def checked_row(name: str, values: ArrayLike | None, count: int) -> Floats:
     try:
         row = np.array(values, dtype=float).reshape(1, count)
         if np.isfinite(row).all():

@@ -21,19 +21,18 @@ class FlatNetwork(nn.Module):
 
     def __init__(self, shapes: Shapes, settings: NetworkSettings, outputs: int) -> None:
         super().__init__()
-        turbines, features = shapes["turbines"]
-        self.layers = _dense(
-            turbines * (features + math.prod(shapes["edges"][1:]) + 3), settings, turbines * outputs, nn.ReLU
-        )
+        self._is_farm, self._units = "turbines" in shapes, shapes["active"][0]
+        seen = ("turbines", "position", "active", "edges") if self._is_farm else ("local",)
+        inputs = sum(math.prod(shapes[name]) for name in seen)
+        self.layers = _dense(inputs, settings, self._units * outputs, nn.ReLU)
 
     def forward(self, observation: Tensors) -> Tensor:
-        rows = [
-            observation["turbines"],
-            4 * observation["position"],
-            observation["active"][..., None],
-            observation["edges"].flatten(2),
-        ]
-        return self.layers(torch.cat(rows, dim=-1).flatten(1)).unflatten(1, (rows[0].shape[1], -1))
+        if self._is_farm:
+            place = 4 * observation["position"], observation["active"][..., None]
+            rows = torch.cat([observation["turbines"], *place, observation["edges"].flatten(2)], dim=-1)
+        else:
+            rows = observation["local"]
+        return self.layers(rows.flatten(1)).unflatten(1, (self._units, -1))
 
 
 class LocalNetwork(nn.Module):
@@ -41,15 +40,14 @@ class LocalNetwork(nn.Module):
 
     def __init__(self, shapes: Shapes, settings: NetworkSettings, outputs: int) -> None:
         super().__init__()
-        turbines, features = shapes["local"]
-        count = 1 if settings.shared_weights else turbines
+        count, features = 1 if settings.shared_weights else shapes["active"][0], shapes["local"][1]
         self.agents = nn.ModuleList(_dense(features, settings, outputs, nn.Tanh) for _ in range(count))
 
     def forward(self, observation: Tensors) -> Tensor:
         if len(self.agents) == 1:
             return self.agents[0](observation["local"])
         # All agents' layers of one depth as one batched product: several times faster than a loop.
-        values = observation["local"].transpose(0, 1)
+        values = observation["local"].transpose(0, 1).expand(len(self.agents), -1, -1)
         for layers in zip(*(agent.children() for agent in self.agents), strict=True):
             if isinstance(layers[0], nn.Linear):
                 weights = torch.stack([layer.weight for layer in layers]).mT

@@ -1,13 +1,10 @@
-"""A trained policy: one file that loads and acts without Ray and without pickle."""
-
-from pathlib import Path
+"""A policy that steers a farm."""
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from pydantic import ValidationError
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.envs.batched import BatchedEnv
 from wind_rllib.envs.observer import Observation, Observer
 from wind_rllib.envs.sensors import Sensors
@@ -15,37 +12,29 @@ from wind_rllib.envs.settings import EnvSettings, SensorSettings
 from wind_rllib.envs.task import Episodes, Plant
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
-from wind_rllib.files.tensors import Arrays, read_tensors, write_tensors
-from wind_rllib.policies.actor_critic import Actor, as_tensors, shapes_of
+from wind_rllib.policies.actor_critic import as_tensors, loaded_actor, shapes_of
 from wind_rllib.policies.controller import Controller
-from wind_rllib.policies.layers import Shapes
-from wind_rllib.policies.settings import NetworkSettings
-from wind_rllib.settings import Settings
+from wind_rllib.policies.stored import Description, StoredPolicy
 from wind_rllib.wakes import wake_model
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wind.conditions import Wind
 
-FORMAT = 1
-FILE_NAME = "policy.safetensors"
 ROTORS_PER_PASS = 4096  # cases times turbines; keeps the network's work in the cache
 SETTLED_STEPS = 10
 
 
-class PolicyDescription(Settings):
-    format: int = FORMAT
-    network: NetworkSettings
+class PolicyDescription(Description):
     env: EnvSettings
     sensors: SensorSettings
-    shapes: Shapes
 
 
-class Policy:
+class Policy(StoredPolicy):
+    description: PolicyDescription
+
     def __init__(self, description: PolicyDescription, weights: Arrays) -> None:
         self.description, self.weights = description, weights
         self.is_local = description.network.actor == "local"
-        with torch.random.fork_rng(devices=[]):  # leave the caller's random numbers alone
-            self._actor = Actor(description.shapes, description.network)
-        self._actor.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
+        self._actor = loaded_actor(description.shapes, description.network, weights)
 
     def yaw(
         self, farm: Farm, wind_direction: ArrayLike, wind_speed: ArrayLike, turbulence_intensity: ArrayLike
@@ -114,23 +103,7 @@ class Policy:
             )
         return observer, sensors
 
-    def save(self, folder: Path) -> None:
-        write_tensors(folder / FILE_NAME, self.weights, self.description.model_dump(mode="json"))
-
 
 def _tidy(yaw: Floats) -> Floats:
     """Facing the wind is exactly zero, whatever rounding the sums of bearings have left."""
     return np.round(yaw, 9) + 0.0
-
-
-def load_policy(path: str | Path) -> Policy:
-    """The policy of a run, from the run's folder, its `policy` folder or the file in that."""
-    path = Path(path)
-    file = next((p for p in (path, path / FILE_NAME, path / "policy" / FILE_NAME) if p.is_file()), None)
-    if file is None:
-        raise InputError(f"{path}: no policy here. Expected a run folder that holds policy/{FILE_NAME}.")
-    weights, description = read_tensors(file, FORMAT)
-    try:
-        return Policy(PolicyDescription.model_validate(description), weights)
-    except (ValidationError, RuntimeError, KeyError):
-        raise InputError(f"{file}: not a policy, or its weights do not fit its description.") from None

@@ -6,14 +6,16 @@ from pydantic import Field, model_validator
 
 from wind_rllib.settings import Count, Settings
 
+ActorKind = Literal["graph", "genconv", "mlp", "local"]
+CriticKind = Literal["head", "graph", "mlp", "local"]  # a head on the actor's layers, or a network of its own
+Width = Annotated[Count, Field(le=4096)]
+
 
 class NetworkSettings(Settings):
-    actor: Literal["graph", "genconv", "mlp", "local"] = "graph"
-    critic: Literal["head", "graph", "mlp", "local"] = (
-        "head"  # a head on the actor's layers, or a network of its own
-    )
+    actor: ActorKind = "graph"
+    critic: CriticKind = "head"
     shared_weights: bool = True  # among the turbines' `local` networks
-    width: Annotated[Count, Field(le=4096)] = 32
+    width: Width = 32
     layers: Annotated[Count, Field(le=32)] = 2
 
     @model_validator(mode="after")

@@ -16,16 +16,20 @@ from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.policy.sample_batch import MultiAgentBatch, SampleBatch
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, LEARNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME
 
+from wind_rllib.arrays import Arrays
 from wind_rllib.config.schema import Config
+from wind_rllib.config.tasks import AnyTask
 from wind_rllib.envs.task import Task
-from wind_rllib.files.tensors import Arrays
+from wind_rllib.policies.scaling import UNSCALED, Scaling
+from wind_rllib.remote.client import Pool
 from wind_rllib.training.env_runner import Batch, concatenated
 from wind_rllib.training.schedule import Plan
 
 ACTOR = "networks.actor."
+PROBE_SECONDS = 0.1  # a lost runner is asked after in every iteration, which must not wait for it
 
 
-class FarmAlgorithmConfig(AlgorithmConfig):
+class BatchAlgorithmConfig(AlgorithmConfig):
     def __init__(self, algo_class: type | None = None) -> None:
         super().__init__(algo_class=algo_class)
         self._dont_auto_sync_env_runner_states = True  # there are no connectors to keep in step
@@ -39,25 +43,31 @@ class FarmAlgorithmConfig(AlgorithmConfig):
         return RLModuleSpec(module_class=self.algo_class.module_class, model_config=model_config)
 
 
-class FarmAlgorithm(Algorithm):
+class BatchAlgorithm(Algorithm):
     runner_class: ClassVar[type]
     module_class: ClassVar[type]
     learner_class: ClassVar[type]
+    scaling = UNSCALED  # farms need none: their features are of unit size by design
 
     @classmethod
-    def get_default_config(cls) -> FarmAlgorithmConfig:
-        return FarmAlgorithmConfig(cls)
+    def get_default_config(cls) -> BatchAlgorithmConfig:
+        return BatchAlgorithmConfig(cls)
 
     @classmethod
-    def build(cls, config: Config, task: Task) -> Self:
+    def build(cls, config: Config, task: AnyTask, pool: Pool | None = None) -> Self:
         logging.getLogger("ray.rllib").setLevel(logging.ERROR)  # `log_level` below applies too late
+        training = config.training
         settings = (
             cls.get_default_config()
-            .environment(env="wind_rllib/Yaw-v0", env_config={"config": config, "task": task})
+            .environment(env="wind_rllib/Yaw-v0", env_config={"config": config, "task": task, "pool": pool})
             .env_runners(
                 env_runner_cls=cls.runner_class,
-                num_env_runners=config.training.env_runners,
+                num_env_runners=training.env_runners,
                 create_env_on_local_worker=True,
+            )
+            .learners(num_learners=training.learners, num_gpus_per_learner=training.gpus_per_learner)
+            .fault_tolerance(
+                delay_between_env_runner_restarts_s=0, env_runner_health_probe_timeout_s=PROBE_SECONDS
             )
             .reporting(min_time_s_per_iteration=0)
             .debugging(log_level="ERROR", log_sys_usage=False)
@@ -71,40 +81,50 @@ class FarmAlgorithm(Algorithm):
         raise NotImplementedError
 
     def iterate(self, plan: Plan) -> tuple[int, dict[str, float]]:
-        """One iteration. Returns the number of environment steps, and the learner's losses."""
+        """One iteration. Returns the number of environment steps, the mean reward and the losses."""
         self._plan, self._steps = plan, 0
         losses = self.train().get(LEARNER_RESULTS, {}).get(DEFAULT_MODULE_ID, {})
-        return self._steps, {name: float(value) for name, value in losses.items() if name.endswith("_loss")}
+        figures = {name: float(value) for name, value in losses.items() if name.endswith("_loss")}
+        return self._steps, figures | {"reward": self._reward}
 
     def training_step(self) -> None:
         run: Config = self.config.env_config["config"]
-        plan, runners = self._plan, self.env_runner_group
-        batches = runners.foreach_env_runner(
-            lambda runner: runner.sample(plan=plan), local_env_runner=not runners.num_healthy_remote_workers()
-        )
-        if batches:  # else every runner has died; RLlib restores them before the next iteration
-            batch = concatenated(batches)
-            self._steps = len(batch[Columns.ACTIONS])
-            self.learn(batch, run, np.random.default_rng([0, run.seed, 2**31, plan.iteration]))
+        plan, scaling, runners = self._plan, self.scaling, self.env_runner_group
+        wanted, batches = max(run.training.env_runners, 1), []
+        if healthy := runners.num_healthy_remote_workers():
+            shares = round(wanted / healthy)
+            batches = runners.foreach_env_runner(
+                lambda runner: runner.sample(plan=plan, scaling=scaling, shares=shares),
+                local_env_runner=False,
+            )
+        # The driver samples when there are no runners, or none is left until RLlib has restored them.
+        batch = concatenated(batches or [self.env_runner.sample(plan=plan, scaling=scaling, shares=wanted)])
+        self._steps, self._reward = len(batch[Columns.ACTIONS]), float(batch[Columns.REWARDS].mean())
+        self.learn(batch, run, np.random.default_rng([0, run.seed, 2**31, plan.iteration]))
+        if not isinstance(self.config.env_config["task"], Task):
+            self.scaling = scaling.after(batch[Columns.OBS])
         self.metrics.log_value(
             (ENV_RUNNER_RESULTS, NUM_ENV_STEPS_SAMPLED_LIFETIME), self._steps, reduce="lifetime_sum"
         )
 
     def update(self, batch: Batch, epochs: int, minibatch_size: int | None) -> None:
+        batch = batch | {
+            name: self.scaling.apply(batch[name]) for name in (Columns.OBS, Columns.NEXT_OBS) if name in batch
+        }
+        learners = max(self.config.num_learners, 1)  # each gets its share of every minibatch
         results = self.learner_group.update(
             batch=MultiAgentBatch({DEFAULT_MODULE_ID: SampleBatch(batch)}, len(batch[Columns.ACTIONS])),
             timesteps={"plan": self._plan},
             num_epochs=epochs,
-            minibatch_size=minibatch_size,
+            minibatch_size=minibatch_size and max(minibatch_size // learners, 1),
         )
         self.metrics.aggregate(results, key=LEARNER_RESULTS)
         self._send_weights()
 
     def actor_weights(self) -> Arrays:
         weights = self._learner_state()[COMPONENT_RL_MODULE][DEFAULT_MODULE_ID]
-        return {
-            name.removeprefix(ACTOR): np.array(w) for name, w in weights.items() if name.startswith(ACTOR)
-        }
+        own = {name.removeprefix(ACTOR): np.array(w) for name, w in weights.items() if name.startswith(ACTOR)}
+        return own | self.scaling.as_arrays()
 
     def export_state(self) -> Arrays:
         """Weights and Adam's moments as plain arrays, named after the parameters."""
@@ -114,13 +134,13 @@ class FarmAlgorithm(Algorithm):
         for optimizer in state[COMPONENT_OPTIMIZER].values():
             for index, moments in optimizer["state"]["state"].items():
                 arrays |= {f"adam/{names[index]}/{key}": np.array(values) for key, values in moments.items()}
-        return arrays
+        return arrays | self.scaling.as_arrays()
 
     def import_state(self, arrays: Arrays) -> None:
-        state = self._learner_state()
+        state, self.scaling = self._learner_state(), Scaling.from_arrays(arrays)
         for optimizer in state[COMPONENT_OPTIMIZER].values():
             optimizer["state"]["state"] = {
-                index: {key: arrays[f"adam/{name}/{key}"] for key in ("step", "exp_avg", "exp_avg_sq")}
+                index: {key: arrays[f"adam/{name}/{key}"].copy() for key in ("step", "exp_avg", "exp_avg_sq")}
                 for index, name in enumerate(self._parameter_names())
                 if f"adam/{name}/step" in arrays
             }

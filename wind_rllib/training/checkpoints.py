@@ -1,11 +1,13 @@
 """Checkpoints: one safetensors file each, so that they outlive RLlib's own pickled format."""
 
+import uuid
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from wind_rllib.arrays import Arrays
 from wind_rllib.errors import InputError, notify
-from wind_rllib.files.tensors import Arrays, read_tensors, write_tensors
+from wind_rllib.files.tensors import read_tensors, write_tensors
 
 FORMAT = 1
 BEST = "best/"
@@ -19,6 +21,7 @@ class TrainingState:
     learning_curve: list[dict[str, Any]] = field(default_factory=list)  # one entry for each validation
     learner: Arrays = field(default_factory=dict)
     best_weights: Arrays = field(default_factory=dict)  # of the actor that did best on validation wind
+    run_id: str = field(default_factory=lambda: uuid.uuid4().hex[:12], compare=False)  # by which W&B knows it
 
     def summary(self) -> dict[str, Any]:
         """The part that goes into results.json."""
@@ -30,7 +33,7 @@ class TrainingState:
 def save_checkpoint(folder: Path, state: TrainingState, keep: int) -> None:
     arrays = state.learner | {BEST + name: values for name, values in state.best_weights.items()}
     newest = folder / f"{state.iterations:09d}.safetensors"
-    write_tensors(newest, arrays, {"format": FORMAT} | state.summary())
+    write_tensors(newest, arrays, {"format": FORMAT, "run_id": state.run_id} | state.summary())
     for old in [path for path in _checkpoints(folder) if path <= newest][:-keep]:
         old.unlink()
 

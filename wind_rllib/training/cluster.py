@@ -11,8 +11,6 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from wind_rllib.errors import InputError
-
 WORTH_SPREADING = 15.0  # seconds of work left, against the few that Ray's workers need to start
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -39,13 +37,9 @@ def start_ray() -> None:
         ray.init("local", include_dashboard=False, **quiet)
 
 
-def check_room(env_runners: int) -> None:
-    """A local Ray would wait for ever for cores that it lacks. A cluster may still grow."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if (os.environ.get("RAY_ADDRESS") or "local") == "local" and env_runners > cores:
-        raise InputError(
-            f"training.env_runners: {env_runners} need a core each, and this machine has {cores}."
-        )
+def is_joined() -> bool:
+    """Whether Ray is a cluster's, not our own."""
+    return (os.environ.get("RAY_ADDRESS") or "local") != "local"
 
 
 def spread(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
@@ -69,11 +63,14 @@ def on_ray(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any
         yield ray.get(future)
 
 
+def upload_folder() -> Path | None:
+    """A job with a working folder runs in a temporary copy of it."""
+    return Path.cwd().resolve() if "working_dir_files" in Path.cwd().parts else None
+
+
 def lasting_path(path: Path) -> Path:
-    """A job with a working folder runs in a temporary copy of it; its results go under the home folder."""
-    here = Path.cwd()
-    if not path.is_absolute() and "working_dir_files" in here.parts:
-        here = Path.home() / "wind-rllib"
+    """From such a job, a relative path leads under the home folder."""
+    here = Path.home() / "wind-rllib" if upload_folder() else Path.cwd()
     return (here / path.expanduser()).resolve()
 
 

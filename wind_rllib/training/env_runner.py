@@ -1,8 +1,9 @@
-"""RLlib env runners that step a batch of farms as arrays.
+"""RLlib env runners that step a batch of environments as arrays.
 
 RLlib's own keeps an episode object for each environment, which costs far more than our wake model.
 """
 
+import operator
 from abc import abstractmethod
 from typing import Any
 
@@ -16,29 +17,20 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.env import INPUT_ENV_SPACES
 from ray.rllib.env.env_runner import EnvRunner
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.config.schema import Config
-from wind_rllib.envs.batched import BatchedEnv
+from wind_rllib.config.tasks import AnyTask
 from wind_rllib.envs.task import Task
 from wind_rllib.policies.actor_critic import as_tensors
 from wind_rllib.policies.layers import Tensors
+from wind_rllib.policies.scaling import UNSCALED, Scaling
 from wind_rllib.training.exploration import random_start
 from wind_rllib.training.fragment import Fragment
 from wind_rllib.training.module import SECOND
 from wind_rllib.training.schedule import Plan
+from wind_rllib.training.sources import envs_per_runner, make_envs
 
-ROTORS_PER_ITERATION = 4096  # farms times turbines times steps, where `training.envs` is left out
-
-Batch = dict[str, Any]  # arrays with steps and farms in their first axis
-
-
-def farms_per_runner(config: Config, task: Task, runner: int) -> int:
-    """Runners count from 1; 0 is the one in the driver."""
-    runners = max(config.training.env_runners, 1)
-    total = config.training.envs or max(
-        ROTORS_PER_ITERATION // (len(task.farm) * config.fragment_steps), 4, runners
-    )
-    return total // runners + (max(runner, 1) <= total % runners)
+Batch = dict[str, Any]  # arrays with steps and environments in their first axis
 
 
 def concatenated(batches: list[Batch]) -> Batch:
@@ -56,57 +48,64 @@ class BatchEnvRunner(EnvRunner):
         super().__init__(config=config, worker_index=worker_index, **kwargs)
         torch.set_num_threads(1)
         self.run: Config = config.env_config["config"]
-        self.task: Task = config.env_config["task"]
-        self.farms = farms_per_runner(self.run, self.task, worker_index)
-        self.env = BatchedEnv(self.task.plant, self.run.network.needs_local)
+        self.task: AnyTask = config.env_config["task"]
+        self._count = envs_per_runner(self.run, self.task, worker_index)
+        samples = bool(worker_index or not self.run.training.env_runners)  # the driver's is only a reserve
+        self.envs = make_envs(self.run, self.task, self._count, config.env_config["pool"], samples)
         self.module = config.get_rl_module_spec(spaces=self.get_spaces(), inference_only=False).build()
-        self._needs_reset = True
 
     @abstractmethod
-    def explore(self, outputs: Tensors, plan: Plan, rng: np.random.Generator) -> Floats:
-        """The action to take, from the module's outputs."""
+    def explore(self, outputs: Tensors, plan: Plan, rng: np.random.Generator, step: int) -> Floats:
+        """The action to take, from the module's outputs, in this step of the fragment."""
 
     @abstractmethod
     def to_batch(self, fragment: Fragment, plan: Plan) -> Batch: ...
 
-    def sample(self, *, plan: Plan, **kwargs: Any) -> Batch:
+    def sample(self, *, plan: Plan, scaling: Scaling = UNSCALED, shares: int = 1, **kwargs: Any) -> Batch:
+        """Observations are returned unscaled. With more `shares` the runner stands in for lost ones."""
         rng = np.random.default_rng([0, self.run.seed, self.worker_index, plan.iteration])
-        batches, left = [], self.run.fragment_steps
-        while left:
-            if self._needs_reset:
-                self.reset(plan, rng)
+        self._scaling, batches, left = scaling, [], shares * self._count * self.run.fragment_steps
+        while left > 0:
+            self.begin(plan, rng)
             fragment = self._roll(left, plan, rng)
-            batches.append(self.to_batch(fragment, plan))
-            left, self._needs_reset = left - len(fragment.actions), self.env.done
+            batch, taken = self.to_batch(fragment, plan), fragment.taken
+            batches.append(batch if taken.all() else tree.map_structure(operator.itemgetter(taken), batch))
+            left -= int(taken.sum())
         return concatenated(batches)
 
-    def reset(self, plan: Plan, rng: np.random.Generator) -> None:
-        start = None
-        if self.run.training.exploration == "random-yaw":
-            start = random_start(rng, plan.learners, self.farms, self.run.env.yaw_limit)
-        self.env.reset(self.task.draw(rng, self.farms, "training"), start)
+    def begin(self, plan: Plan, rng: np.random.Generator) -> bool:
+        if isinstance(self.task, Task) and self.run.training.exploration == "random-yaw":
+            limit = self.task.settings.yaw_limit
+            return self.envs.begin(rng, lambda farms: random_start(rng, plan.learners, farms, limit))
+        return self.envs.begin(rng)
 
-    def _roll(self, steps: int, plan: Plan, rng: np.random.Generator) -> Fragment:
-        """Up to `steps` steps, within one episode."""
-        fragment, env = Fragment(), self.env
-        while len(fragment.actions) < steps and not env.done:
-            observation = env.observe()
-            outputs = self.module.forward_exploration({Columns.OBS: as_tensors(observation)})
-            mean, action = outputs[Columns.ACTION_DIST_INPUTS].numpy(), self.explore(outputs, plan, rng)
-            step = env.step(action, mean)
-            fragment.observations.append(observation)
+    def scaled(self, observation: Arrays) -> dict[str, Tensors]:
+        return {Columns.OBS: as_tensors(self._scaling.apply(observation))}
+
+    def _roll(self, samples: int, plan: Plan, rng: np.random.Generator) -> Fragment:
+        """Until there are enough samples or an episode ends."""
+        fragment = Fragment([self.envs.observe()])
+        while True:
+            outputs = self.module.forward_exploration(self.scaled(fragment.observations[-1]))
+            mean, action = (
+                outputs[Columns.ACTION_DIST_INPUTS].numpy(),
+                self.explore(outputs, plan, rng, len(fragment)),
+            )
+            transition = self.envs.step(action, mean)
             fragment.actions.append(action)
             fragment.means.append(mean)
             fragment.heads.append(outputs[SECOND].numpy())
-            fragment.gains.append(step.gain)
-            fragment.active.append(step.active)
-            fragment.speeds.append(env.cases.wind.speed)
-        if self.run.env.episode_steps > 1:
-            fragment.last_observation = env.observe()
-        return fragment
+            fragment.transitions.append(transition)
+            if not transition.terminated.all():
+                fragment.observations.append(self.envs.observe())
+            if transition.over or len(fragment) * len(action) >= samples:
+                return fragment
+
+    def stop(self) -> None:
+        self.envs.close()
 
     def get_spaces(self) -> dict[str, tuple[spaces.Space, spaces.Space]]:
-        pair = self.env.observer.space, spaces.Box(-1.0, 1.0, (len(self.task.farm),))
+        pair = self.envs.space, spaces.Box(-1.0, 1.0, (self.task.units,))
         return {INPUT_ENV_SPACES: pair, DEFAULT_MODULE_ID: pair}
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:

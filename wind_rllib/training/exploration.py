@@ -26,7 +26,7 @@ class Sweeps:
     def __init__(self, rng: np.random.Generator, learners: Bools, farms: int, settings: EnvSettings) -> None:
         # Random rounding keeps the share right however few farms a runner has.
         count = int(SWEEPING_SHARE * farms + rng.random())
-        self.farms = np.arange(count)
+        self.farms, self.steps = np.arange(count), settings.episode_steps
         self.turbines = rng.choice(np.flatnonzero(learners), count)
         # A triangle wave from zero, at the drive's full rate or in 20 steps a crossing, whichever is slower.
         pace = min(settings.largest_turn / settings.yaw_limit, max(0.1, 3 / settings.episode_steps))

@@ -4,6 +4,7 @@ from typing import Any
 
 import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
+from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from torch import Tensor
 
@@ -11,6 +12,7 @@ from wind_rllib.config.schema import TrainingSettings
 from wind_rllib.training.schedule import Plan
 
 MAX_GRADIENT_NORM = 1.0
+JITTER = 0.1  # standard deviation, on features of about unit size
 
 Gradients = dict[Any, Tensor | None]
 
@@ -19,12 +21,31 @@ def masked_mean(values: Tensor, mask: Tensor) -> Tensor:
     return (values * mask).sum() / mask.sum().clamp(min=1)
 
 
-class FarmLearner(TorchLearner):
+class BatchLearner(TorchLearner):
     """One Adam over all networks. `update` takes the iteration's `Plan` as `timesteps["plan"]`."""
 
     def losses(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
         """Named terms, which are summed."""
         raise NotImplementedError
+
+    def normal(self, like: Tensor) -> Tensor:
+        return torch.randn(like.shape, generator=self._generator).to(like.device)
+
+    def smoothness_losses(self, batch: dict[str, Any], mean: Tensor) -> dict[str, Tensor]:
+        """CAPS (Mysore et al. 2021): how far the mean action moves in a step, and for a jittered observation."""
+        settings, seen, losses = self.settings, batch[Columns.OBS], {}
+        if settings.temporal_smoothness:
+            moved = self.networks.actor.mean(batch[Columns.NEXT_OBS]) - mean
+            losses["temporal_loss"] = settings.temporal_smoothness * moved.norm(dim=1).mean()
+        if settings.spatial_smoothness:
+            jittered = {
+                name: seen[name] + JITTER * self.normal(seen[name])
+                for name in ("turbines", "local")
+                if name in seen
+            }
+            moved = self.networks.actor.mean(seen | jittered) - mean
+            losses["spatial_loss"] = settings.spatial_smoothness * moved.norm(dim=1).mean()
+        return losses
 
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         self.settings: TrainingSettings = config.env_config["config"].training
@@ -37,6 +58,8 @@ class FarmLearner(TorchLearner):
         super().before_gradient_based_update(timesteps=timesteps)
         self.plan: Plan = timesteps["plan"]
         self._losses: dict[str, Tensor] = {}
+        seed = self.config.env_config["config"].seed
+        self._generator = torch.Generator().manual_seed(seed * 2**31 + self.plan.iteration)
         self._set_optimizer_lr(self.get_optimizer(), self.plan.learning_rate)
 
     def compute_loss_for_module(

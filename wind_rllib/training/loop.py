@@ -4,24 +4,23 @@ import signal
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import torch
 
-from wind_rllib.config.schema import Config
-from wind_rllib.envs.task import Task
-from wind_rllib.evaluation.validation import Validator
+from wind_rllib.errors import notify
+from wind_rllib.evaluation.study import Study, Validator
+from wind_rllib.files.storage import Storage
 from wind_rllib.policies.actor_critic import shapes_of
-from wind_rllib.policies.policy import Policy, PolicyDescription
 from wind_rllib.progress import Throttle, clock, say
-from wind_rllib.training.algorithm import FarmAlgorithm
+from wind_rllib.remote.client import Pool
+from wind_rllib.training.algorithm import BatchAlgorithm
 from wind_rllib.training.checkpoints import TrainingState, save_checkpoint
 from wind_rllib.training.off_policy import Sac, Td3
 from wind_rllib.training.on_policy import OnPolicyAlgorithm
 from wind_rllib.training.schedule import Schedule
 from wind_rllib.training.tracking import Tracker
 
-ALGORITHMS: dict[str, type[FarmAlgorithm]] = {
+ALGORITHMS: dict[str, type[BatchAlgorithm]] = {
     "ppo": OnPolicyAlgorithm,
     "reinforce": OnPolicyAlgorithm,
     "sac": Sac,
@@ -30,63 +29,91 @@ ALGORITHMS: dict[str, type[FarmAlgorithm]] = {
 
 
 class Training:
-    """Brings `state` up to the config's budget. The folder always holds the best policy so far."""
+    """Brings `state` up to the config's budget. The storage always holds the best policy so far."""
 
     def __init__(
         self,
-        config: Config,
-        task: Task,
+        study: Study,
         validator: Validator,
-        folder: Path,
+        pool: Pool | None,
+        storage: Storage,
         state: TrainingState,
         tracker: Tracker,
     ) -> None:
-        self._config, self._validator, self._folder = config, validator, folder
-        self._state, self._tracker = state, tracker
-        self._schedule = Schedule(config, task)
+        config, self._study, self._validator, self._pool = study.config, study, validator, pool
+        self._config, self._storage, self.state, self._tracker = config, storage, state, tracker
+        self._schedule, self._throttle, self._saved_at = (
+            Schedule(config, study.task),
+            Throttle(),
+            state.train_seconds,
+        )
         torch.set_num_threads(1)
-        self._algorithm = ALGORITHMS[config.training.algorithm].build(config, task)
+        self._algorithm = ALGORITHMS[config.training.algorithm].build(config, study.task, pool)
         if state.learner:
             self._algorithm.import_state(state.learner)
-        shapes = shapes_of(self._algorithm.env_runner.env.observer.space)
-        self._description = PolicyDescription(
-            network=config.network, env=config.env, sensors=config.sensors, shapes=shapes
-        )
+        self._shapes = shapes_of(self._algorithm.env_runner.envs.space)
+
+    @property
+    def done(self) -> bool:
+        return self._config.stop.reached(self.state.iterations, self.state.train_seconds)
 
     def run(self) -> None:
         """On SIGINT or SIGTERM, ends the iteration, saves a checkpoint and raises KeyboardInterrupt."""
         try:
             with _deferred_interrupt() as interrupted:
-                self._loop(interrupted)
-                self._checkpoint()
+                while not self.done and not interrupted():
+                    self.iterate()
+                self.checkpoint()
         finally:
-            self._algorithm.stop()
+            self.close()
         if interrupted():
             raise KeyboardInterrupt
 
-    def _loop(self, interrupted: Callable[[], bool]) -> None:
-        config, state, stop = self._config, self._state, self._config.stop
-        origin, saved_at, throttle = time.monotonic() - state.train_seconds, state.train_seconds, Throttle()
-        done = stop.reached(state.iterations, state.train_seconds)
-        while not done and not interrupted():
-            plan = self._schedule.plan(state.iterations, stop.progress(state.iterations, state.train_seconds))
-            steps, losses = self._algorithm.iterate(plan)
-            state.iterations, state.env_steps = state.iterations + 1, state.env_steps + steps
-            state.train_seconds = time.monotonic() - origin
-            done = stop.reached(state.iterations, state.train_seconds)
-            if done or state.iterations == 1 or state.iterations % config.evaluation.validate_every == 0:
-                self._validate(losses | {"noise": plan.noise, "learning_rate": plan.learning_rate})
-            if done or throttle.due():
-                say(self._progress_line())
-            if state.train_seconds - saved_at >= config.checkpoints.every_seconds:
-                self._checkpoint()
-                saved_at = state.train_seconds
+    def iterate(self) -> bool:
+        """Returns whether the iteration ended in a validation."""
+        config, state, began = self._config, self.state, time.monotonic()
+        plan = self._schedule.plan(
+            state.iterations, config.stop.progress(state.iterations, state.train_seconds)
+        )
+        steps, losses = self._algorithm.iterate(plan)
+        iterated = time.monotonic()
+        state.iterations, state.env_steps = state.iterations + 1, state.env_steps + steps
+        state.train_seconds += iterated - began
+        if (
+            due := self.done
+            or state.iterations == 1
+            or state.iterations % config.evaluation.validate_every == 0
+        ):
+            self._validate(losses | {"noise": plan.noise, "learning_rate": plan.learning_rate})
+        if self.done or self._throttle.due():
+            say(self._progress_line())
+        if state.train_seconds - self._saved_at >= config.checkpoints.every_seconds:
+            self.checkpoint()
+        if not self.done:  # the last validation must have been of the last weights
+            limit = config.stop.seconds or float("inf")
+            state.train_seconds = min(state.train_seconds + time.monotonic() - iterated, limit * (1 - 1e-9))
+        return due
+
+    def checkpoint(self) -> None:
+        """The policy first: a checkpoint must never promise one that is not there."""
+        state, folder = self.state, self._storage.folder
+        if state.best_weights:
+            self._study.policy(self._shapes, state.best_weights).save(folder / "policy")
+        state.learner, self._saved_at = self._algorithm.export_state(), state.train_seconds
+        save_checkpoint(folder / "checkpoints", state, self._config.checkpoints.keep)
+        try:
+            self._storage.store()
+        except OSError as error:
+            notify(f"{self._storage.name} could not be written to; the next checkpoint tries again. {error}")
+
+    def close(self) -> None:
+        self._algorithm.stop()
 
     def _validate(self, figures: dict[str, float]) -> None:
-        state = self._state
-        policy = Policy(self._description, self._algorithm.actor_weights())
+        state, key = self.state, self._validator.key
+        policy = self._study.policy(self._shapes, self._algorithm.actor_weights())
         score = self._validator.score(policy)
-        if all(score["net_gain_percent"] > point["net_gain_percent"] for point in state.learning_curve):
+        if all(score[key] > point[key] for point in state.learning_curve):
             state.best_weights = policy.weights
         counters = {
             "iteration": state.iterations,
@@ -94,30 +121,32 @@ class Training:
             "seconds": state.train_seconds,
         }
         state.learning_curve.append(counters | score)
+        pace = {
+            "steps_per_second": state.env_steps / state.train_seconds,
+            "env_runners": self._algorithm.env_runner_group.num_healthy_remote_workers(),
+        }
+        groups = {
+            "validation": score,
+            "training": figures | pace,
+            "pool": self._pool.health() if self._pool else {},
+        }
         self._tracker.log(
+            state.iterations,
             state.env_steps,
-            {f"validation/{name}": value for name, value in score.items() if value is not None}
-            | {f"training/{name}": value for name, value in figures.items()}
-            | {"training/steps_per_second": state.env_steps / state.train_seconds},
+            {
+                f"{group}/{k}": v
+                for group, values in groups.items()
+                for k, v in values.items()
+                if v is not None
+            },
         )
 
-    def _checkpoint(self) -> None:
-        """The policy first: a checkpoint must never promise one that is not there."""
-        state = self._state
-        if state.best_weights:
-            Policy(self._description, state.best_weights).save(self._folder / "policy")
-        state.learner = self._algorithm.export_state()
-        save_checkpoint(self._folder / "checkpoints", state, self._config.checkpoints.keep)
-
     def _progress_line(self) -> str:
-        state = self._state
-        point = state.learning_curve[-1]
-        share = point["share_of_serial_refine_percent"]
+        state = self.state
         return (
             f"  iteration {state.iterations:>5}  {state.env_steps:>10,} steps"
-            + f"  gain {point['energy_gain_percent']:+.2f} %"
-            + ("" if share is None else f", {share:5.1f} % of Serial-Refine")
-            + f"  {clock(self._config.stop.seconds_left(state.iterations, state.train_seconds))} left"
+            f"  {self._validator.line(state.learning_curve[-1])}"
+            f"  {clock(self._config.stop.seconds_left(state.iterations, state.train_seconds))} left"
         )
 
 

@@ -13,7 +13,7 @@ from wind_rllib.policies.layers import Tensors
 RAW, SECOND = "raw", "second"  # the actor's two outputs
 
 
-class _FarmModule(TorchRLModule):
+class _BatchModule(TorchRLModule):
     networks_class: type
 
     def setup(self) -> None:
@@ -28,13 +28,13 @@ class _FarmModule(TorchRLModule):
         mean = torch.tanh(raw) * batch[Columns.OBS]["active"]
         return {Columns.ACTION_DIST_INPUTS: mean, RAW: raw, SECOND: second}
 
-    def train(self, mode: bool = True) -> "_FarmModule":
+    def train(self, mode: bool = True) -> "_BatchModule":
         """No layer depends on the mode, and RLlib would walk them all twice for every step."""
         self.training = mode
         return self
 
 
-class OnPolicyModule(_FarmModule):
+class OnPolicyModule(_BatchModule):
     networks_class = ValueNetworks
 
     def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
@@ -49,7 +49,7 @@ class OnPolicyModule(_FarmModule):
         return (self.networks.actor(observation)[1] if head is None else head) * observation["active"]
 
 
-class OffPolicyModule(_FarmModule):
+class OffPolicyModule(_BatchModule):
     networks_class = ActionValueNetworks
 
     def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:

@@ -17,10 +17,10 @@ from torch.nn.functional import softplus
 from wind_rllib.arrays import Floats
 from wind_rllib.config.schema import Config
 from wind_rllib.policies.layers import Tensors
-from wind_rllib.training.algorithm import FarmAlgorithm
+from wind_rllib.training.algorithm import BatchAlgorithm
 from wind_rllib.training.env_runner import Batch, BatchEnvRunner
-from wind_rllib.training.fragment import Fragment, joined
-from wind_rllib.training.learner import FarmLearner, Gradients, masked_mean
+from wind_rllib.training.fragment import Fragment
+from wind_rllib.training.learner import BatchLearner, Gradients, masked_mean
 from wind_rllib.training.module import RAW, SECOND, OffPolicyModule
 from wind_rllib.training.replay import ReplayBuffer
 from wind_rllib.training.schedule import Plan
@@ -41,39 +41,29 @@ def squashed_sample(outputs: Sequence[Tensor], normal: Tensor) -> tuple[Tensor, 
 
 
 class OffPolicyRunner(BatchEnvRunner):
-    def explore(self, outputs: Tensors, plan: Plan, rng: np.random.Generator) -> Floats:
+    def explore(self, outputs: Tensors, plan: Plan, rng: np.random.Generator, step: int) -> Floats:
         normal = torch.from_numpy(rng.standard_normal(outputs[RAW].shape, dtype=np.float32))
         if self.run.training.algorithm == "sac":
             return squashed_sample((outputs[RAW], outputs[SECOND]), normal)[0].numpy()
         return (outputs[Columns.ACTION_DIST_INPUTS] + plan.noise * normal).clamp(-1, 1).numpy()
 
     def to_batch(self, fragment: Fragment, plan: Plan) -> Batch:
-        seen, last = fragment.observations, fragment.last_observation
-        actions = np.concatenate(fragment.actions)
         return {
-            Columns.OBS: joined(seen),
-            Columns.NEXT_OBS: joined([*seen[1:], last or seen[-1]]),
-            Columns.ACTIONS: actions,
-            Columns.REWARDS: np.concatenate(fragment.gains).astype(np.float32),
-            GOES_ON: np.full((len(actions), 1), last is not None, dtype=np.float32),
+            Columns.OBS: fragment.seen,
+            Columns.NEXT_OBS: fragment.seen_next,
+            Columns.ACTIONS: np.concatenate(fragment.actions),
+            Columns.REWARDS: np.concatenate(fragment.stacked("gain")).astype(np.float32),
+            GOES_ON: (~fragment.stacked("terminated")).reshape(-1, 1).astype(np.float32),
         }
 
 
-class _OffPolicyLearner(FarmLearner):
-    def before_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
-        super().before_gradient_based_update(timesteps=timesteps)
-        seed = self.config.env_config["config"].seed
-        self._generator = torch.Generator().manual_seed(seed * 2**31 + self.plan.iteration)
-
+class _OffPolicyLearner(BatchLearner):
     def configure_optimizers_for_module(self, module_id: str, config: Any = None) -> None:
         super().configure_optimizers_for_module(module_id, config)
         networks = self.networks
         self._critic_weights = list(networks.critics.parameters())
         self._leaders = [*networks.actor.parameters(), *self._critic_weights]
         self._followers = [*networks.target_actor.parameters(), *networks.target_critics.parameters()]
-
-    def normal(self, like: Tensor) -> Tensor:
-        return torch.randn(like.shape, generator=self._generator).to(like.device)
 
     def critic_loss(
         self, batch: dict[str, Any], values: Tensor, next_action: Tensor, bonus: Tensor | float
@@ -92,7 +82,7 @@ class _OffPolicyLearner(FarmLearner):
         value = _lower(critics, seen, action)
         for weight in self._critic_weights:
             weight.requires_grad_(True)
-        return value / (1 - self.settings.gamma) - self.settings.yaw_penalty * action**2
+        return value / (1 - self.settings.gamma) - self.settings.action_penalty * action**2
 
     def apply_gradients(self, gradients_dict: Gradients) -> None:
         super().apply_gradients(gradients_dict)
@@ -110,9 +100,10 @@ class SacLearner(_OffPolicyLearner):
         with torch.no_grad():
             next_action, next_density = squashed_sample(networks.actor(following), self.normal(active))
         bonus = -temperature * next_density * following["active"]
-        action, density = squashed_sample(networks.actor(seen), self.normal(active))
+        decided = networks.actor(seen)
+        action, density = squashed_sample(decided, self.normal(active))
         entropy = math.log(self.plan.noise * math.sqrt(2 * math.pi * math.e))
-        return {
+        return self.smoothness_losses(batch, torch.tanh(decided[0]) * active) | {
             "critic_loss": self.critic_loss(batch, outputs[Columns.VF_PREDS], next_action, bonus),
             "policy_loss": masked_mean(
                 temperature * density - self.judged(seen, action, networks.critics), active
@@ -133,12 +124,15 @@ class Td3Learner(_OffPolicyLearner):
             next_action = (networks.target_actor.mean(batch[Columns.NEXT_OBS]) + smoothing).clamp(-1, 1)
         losses = {"critic_loss": self.critic_loss(batch, outputs[Columns.VF_PREDS], next_action, 0.0)}
         if networks.updates % ACTOR_DELAY == ACTOR_DELAY - 1:
-            value = self.judged(seen, networks.actor.mean(seen), networks.critics[:1])
-            losses["policy_loss"] = -masked_mean(value, seen["active"])
+            mean = networks.actor.mean(seen)
+            losses["policy_loss"] = -masked_mean(
+                self.judged(seen, mean, networks.critics[:1]), seen["active"]
+            )
+            losses |= self.smoothness_losses(batch, mean)
         return losses
 
 
-class _OffPolicyAlgorithm(FarmAlgorithm):
+class _OffPolicyAlgorithm(BatchAlgorithm):
     runner_class, module_class = OffPolicyRunner, OffPolicyModule
 
     def setup(self, config: Any) -> None:

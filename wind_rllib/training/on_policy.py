@@ -8,19 +8,18 @@ import tree
 from ray.rllib.core.columns import Columns
 from torch import Tensor
 
-from wind_rllib.arrays import Bools, Floats
+from wind_rllib.arrays import Arrays, Bools, Floats
 from wind_rllib.config.schema import Config
 from wind_rllib.envs.credit import credit, delayed_credit
-from wind_rllib.envs.observer import Observation
-from wind_rllib.policies.actor_critic import as_tensors
+from wind_rllib.envs.task import Task
 from wind_rllib.policies.layers import Tensors
 from wind_rllib.training import distributions
 from wind_rllib.training.advantages import advantages, standardised
-from wind_rllib.training.algorithm import FarmAlgorithm
+from wind_rllib.training.algorithm import BatchAlgorithm
 from wind_rllib.training.env_runner import Batch, BatchEnvRunner
 from wind_rllib.training.exploration import SWEEPING_UNTIL, Sweeps
-from wind_rllib.training.fragment import Fragment, joined
-from wind_rllib.training.learner import FarmLearner, Gradients, masked_mean
+from wind_rllib.training.fragment import Fragment
+from wind_rllib.training.learner import BatchLearner, Gradients, masked_mean
 from wind_rllib.training.module import OnPolicyModule
 from wind_rllib.training.schedule import Plan
 
@@ -31,22 +30,24 @@ GUIDE = "guide"  # that target
 
 
 class OnPolicyRunner(BatchEnvRunner):
-    def reset(self, plan: Plan, rng: np.random.Generator) -> None:
-        super().reset(plan, rng)
+    def begin(self, plan: Plan, rng: np.random.Generator) -> bool:
+        fresh, self._sweeps = super().begin(plan, rng), None
         sweeping = self.run.training.exploration == "oscillating" and plan.progress < SWEEPING_UNTIL
-        self._sweeps = Sweeps(rng, plan.learners, self.farms, self.run.env) if sweeping else None
+        if fresh and sweeping and isinstance(self.task, Task):
+            self._sweeps = Sweeps(rng, plan.learners, len(self.envs.observe()["active"]), self.task.settings)
+        return fresh
 
-    def explore(self, outputs: Tensors, plan: Plan, rng: np.random.Generator) -> Floats:
+    def explore(self, outputs: Tensors, plan: Plan, rng: np.random.Generator, step: int) -> Floats:
         mean = outputs[Columns.ACTION_DIST_INPUTS].numpy()
         sampled = distributions.sample(self.run.training.distribution, mean, plan.noise, rng)
         action = np.where(plan.learners, sampled, mean)
         if self._sweeps:
-            self._sweeps.force(self.env.moment, action, mean)
+            self._sweeps.force(step, action, mean)
         return action
 
     def to_batch(self, fragment: Fragment, plan: Plan) -> Batch:
-        training, seen = self.run.training, joined(fragment.observations)
-        actions, active = np.stack(fragment.actions), np.stack(fragment.active)
+        training, seen, last = self.run.training, fragment.seen, fragment.transitions[-1]
+        actions, active = np.stack(fragment.actions), fragment.stacked("active")
         rewards, known = self._rewards(fragment, seen)
         # A turbine that stopped in a step never got to carry its action out.
         rewards, sampled = rewards * active, active & known & plan.learners
@@ -54,20 +55,24 @@ class OnPolicyRunner(BatchEnvRunner):
         if training.algorithm == "ppo":
             gae_lambda = training.gae_lambda
             values[:-1] = self._values(seen, np.concatenate(fragment.heads)).reshape(actions.shape)
-            if fragment.last_observation:
-                values[-1] = self._values(fragment.last_observation)
+            if not last.terminated.all():
+                values[-1] = self._values(fragment.observations[-1]) * ~last.terminated[:, None]
+        # A lost step brings what the critic expects, which truncates its episode at the step before.
+        rewards[-1, last.lost] = values[-1, last.lost] = values[-2, last.lost]
         # Scaled so that a value is a mean reward whatever the horizon.
         found = advantages((1 - training.gamma) * rewards, values, training.gamma, gae_lambda)
         guided, guide = np.zeros_like(active), np.zeros_like(actions)
         if sweeps := self._sweeps:
             sampled[:, sweeps.farms] = False
-            guided[:, sweeps.farms, sweeps.turbines] = active[-1, sweeps.farms, sweeps.turbines]
-            guide[:, sweeps.farms, sweeps.turbines] = sweeps.best_actions(rewards)
+            if len(fragment) == sweeps.steps and not last.lost.any():
+                guided[:, sweeps.farms, sweeps.turbines] = active[-1, sweeps.farms, sweeps.turbines]
+                guide[:, sweeps.farms, sweeps.turbines] = sweeps.best_actions(rewards)
         density = distributions.LOG_DENSITY[training.distribution](
             torch.from_numpy(actions), torch.from_numpy(np.stack(fragment.means)), plan.noise
         )
         columns = {
             Columns.ACTIONS: actions,
+            Columns.REWARDS: rewards,
             Columns.ACTION_LOGP: density.numpy(),
             Columns.ADVANTAGES: found,
             Columns.VALUE_TARGETS: found + values[:-1],
@@ -75,27 +80,28 @@ class OnPolicyRunner(BatchEnvRunner):
             GUIDED: guided,
             GUIDE: guide,
         }
-        return {name: np.concatenate(column).astype(np.float32) for name, column in columns.items()} | {
-            Columns.OBS: seen
-        }
+        batch: Batch = {name: np.concatenate(column).astype(np.float32) for name, column in columns.items()}
+        if training.temporal_smoothness:
+            batch[Columns.NEXT_OBS] = fragment.seen_next
+        return batch | {Columns.OBS: seen}
 
-    def _rewards(self, fragment: Fragment, seen: Observation) -> tuple[Floats, Bools]:
-        """(steps, farms, turbines), and where they are complete."""
-        gains, settings = np.stack(fragment.gains), self.run.env
-        if settings.credit == "neighbours" and self.task.model.has_memory:
-            run = np.stack(fragment.speeds) * settings.step_seconds / self.task.farm.diameter
-            return delayed_credit(gains, seen, run, self.run.training.gamma)
-        return credit(settings.credit, np.concatenate(gains), seen).reshape(gains.shape), np.ones(
-            gains.shape, bool
-        )
+    def _rewards(self, fragment: Fragment, seen: Arrays) -> tuple[Floats, Bools]:
+        """(steps, rows, units), and where they are complete."""
+        gains, task = fragment.stacked("gain"), self.task
+        if isinstance(task, Task):
+            if task.settings.credit == "neighbours" and task.model.has_memory:
+                run = fragment.stacked("wind_speed") * task.settings.step_seconds / task.farm.diameter
+                return delayed_credit(gains, seen, run, self.run.training.gamma)
+            gains = credit(task.settings.credit, np.concatenate(gains), seen).reshape(gains.shape)
+        return gains, np.ones(gains.shape, bool)
 
-    def _values(self, seen: Observation, head: Floats | None = None) -> Floats:
+    def _values(self, seen: Arrays, head: Floats | None = None) -> Floats:
         with torch.no_grad():
             at_hand = None if head is None else torch.from_numpy(head)
-            return self.module.compute_values({Columns.OBS: as_tensors(seen)}, at_hand).numpy()
+            return self.module.compute_values(self.scaled(seen), at_hand).numpy()
 
 
-class OnPolicyLearner(FarmLearner):
+class OnPolicyLearner(BatchLearner):
     def losses(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
         settings = self.settings
         mean, sampled, guided = outputs[Columns.ACTION_DIST_INPUTS], batch[SAMPLED], batch[GUIDED]
@@ -122,18 +128,18 @@ class OnPolicyLearner(FarmLearner):
             }
         losses["guide_loss"] = masked_mean((mean - batch[GUIDE]) ** 2, guided)
         # Above rated, yaw changes no power and nothing else would bring it back to zero.
-        losses["yaw_loss"] = settings.yaw_penalty * masked_mean(mean**2, sampled)
-        return losses
+        losses["action_loss"] = settings.action_penalty * masked_mean(mean**2, sampled)
+        return losses | self.smoothness_losses(batch, mean)
 
     def postprocess_gradients(self, gradients_dict: Gradients) -> Gradients:
         """Take the gradients of idle turbines away. Zero would not do: Adam's momentum would move them."""
-        for turbine in self._idle.nonzero()[:, 0].tolist():
+        for turbine in self._idle.nonzero()[:, 0].tolist() if self.settings.learners < 2 else []:
             for parameter in self.networks.own_parameters(turbine):
                 parameter.grad = None
         return super().postprocess_gradients(gradients_dict)
 
 
-class OnPolicyAlgorithm(FarmAlgorithm):
+class OnPolicyAlgorithm(BatchAlgorithm):
     runner_class, module_class, learner_class = OnPolicyRunner, OnPolicyModule, OnPolicyLearner
 
     def learn(self, batch: Batch, run: Config, rng: np.random.Generator) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, mean_direction
 from wind_rllib.config.schema import Config
+from wind_rllib.config.tasks import AnyTask
 from wind_rllib.envs.graph import overlap
 from wind_rllib.envs.task import Task
 from wind_rllib.optimize.search import turbine_order
@@ -27,7 +28,7 @@ class Plan:
 
 
 class Schedule:
-    def __init__(self, config: Config, task: Task) -> None:
+    def __init__(self, config: Config, task: AnyTask) -> None:
         self._config = config
         self.turns = _turns(config, task)
 
@@ -40,9 +41,13 @@ class Schedule:
         return Plan(iteration, progress, self.turns[turn], noise, rate)
 
 
-def _turns(config: Config, task: Task) -> Bools:
+def _turns(config: Config, task: AnyTask) -> Bools:
     """(turns, turbines). Orders hold for the mean direction of the training wind."""
-    farm, order = task.farm, config.schedule.order
+    order = config.schedule.order
+    if not isinstance(task, Task):
+        each = np.eye(task.units, dtype=bool)
+        return {"together": each.any(axis=0, keepdims=True), "reverse": each[::-1]}.get(order, each)
+    farm = task.farm
     if order == "together":
         return farm.active[None]
     wind = task.draw(np.random.default_rng(0), 64, "training").wind[-1]

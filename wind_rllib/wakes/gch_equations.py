@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple
 
 from wind_rllib.arrays import Floats
-from wind_rllib.wakes.compiling import inlined
+from wind_rllib.compiling import inlined
 
 NUDGE = 0.001  # m; FLORIS's guard against a point at the very centre of a vortex
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
+from wind_rllib.compiling import compiled, inlined
 from wind_rllib.wakes import gch_equations as eq
-from wind_rllib.wakes.compiling import compiled, inlined
 from wind_rllib.wakes.gch_equations import Constants, Path, Shape
 
 REACH = 6.2  # wake widths; further across the wind a deficit is below 5e-9 of the wind speed

@@ -1,0 +1,105 @@
+"""The commands and their arguments. Each command is the `run` of the module of its name."""
+
+from argparse import ArgumentParser
+from pathlib import Path
+
+COMMANDS = {
+    "train": "train a policy or run a sweep, compare with the baselines and write a report",
+    "presets": "list the presets, or print one as YAML to start from",
+    "check": "read a config and its files, and say what was understood",
+    "evaluate": "try a trained policy on another farm, wind or model",
+    "optimize": "make a static yaw table, without learning",
+    "export": "write a trained policy's yaw table as CSV",
+    "fit": "fit a model of wind, prices, loads or wakes",
+    "broker": "lease out the simulators of a pool",
+    "serve": "run simulators for a pool, and keep them alive",
+    "keys": "make the keys that a pool needs beyond loopback",
+    "qblade": "check a QBlade library and project against our own turbine",
+}
+USUAL_BROKER = "tcp://127.0.0.1:5570"
+
+
+def declare(parsers: dict[str, ArgumentParser]) -> None:
+    add = {name: parser.add_argument for name, parser in parsers.items()}
+    for name in ("train", "check", "optimize", "serve"):
+        _config(parsers[name], "pitch-remote" if name == "serve" else "horns-rev")
+    add["qblade"]("library", type=Path, metavar="LIBRARY", help="QBlade's shared library")
+    add["qblade"]("project", type=Path, metavar="PROJECT", help="a .qpr or .sim file, with a controller")
+    for name in ("evaluate", "export"):
+        add[name]("folder", metavar="RUN", help="the folder or URI of a trained run")
+    for name in ("evaluate", "export", "qblade"):
+        add[name]("overrides", nargs="*", metavar="key.path=value", help="changes to the config")
+
+    add["train"]("--out", metavar="DIR", help="a folder, or an s3:// or gs:// URI (default: under runs/)")
+    add["train"](
+        "--resume", action="store_true", help="continue the run in --out; with a CONFIG, start it if need be"
+    )
+    for name in ("evaluate", "optimize"):
+        add[name]("--out", required=True, metavar="DIR", help="a folder or URI for the results")
+    for name, kind in (("export", "CSV"), ("keys", "JSON")):
+        add[name]("--out", type=Path, required=True, metavar="FILE", help=f"a new {kind} file")
+    add["presets"]("name", nargs="?", metavar="NAME")
+    add["check"](
+        "--plot", type=Path, metavar="FILE", help="a new PNG file for a picture of the farm and its wind"
+    )
+
+    add["broker"](
+        "--bind",
+        default=USUAL_BROKER,
+        metavar="ADDRESS",
+        help="port 0 takes a free one (default: %(default)s)",
+    )
+    add["serve"]("--broker", default=USUAL_BROKER, metavar="ADDRESS", help="(default: %(default)s)")
+    add["serve"](
+        "--workers", type=int, default=1, metavar="N", help="processes, with a simulator each (default: 1)"
+    )
+    add["serve"]("--host", default="127.0.0.1", help="the address that they bind (default: %(default)s)")
+    add["serve"]("--advertise", metavar="HOST", help="the address at which trainers reach them, if another")
+    for name in ("broker", "serve"):
+        add[name]("--keys", type=Path, metavar="FILE", help="from `wind-rllib keys`; needed beyond loopback")
+    _fit(parsers["fit"])
+
+
+def _config(parser: ArgumentParser, default: str) -> None:
+    text = f"a preset or a YAML file (default: {default}), then any number of overrides"
+    parser.add_argument("words", nargs="*", metavar="[CONFIG] key.path=value", help=text)
+
+
+def _fit(parser: ArgumentParser) -> None:
+    group = parser.add_subparsers(dest="kind", metavar="KIND", required=True)
+    kinds = {
+        name: group.add_parser(name, help=text, description=text)
+        for name, text in {
+            "wind": "wind processes, from measurements",
+            "prices": "prices by month and hour, from day-ahead prices",
+            "loads": "a turbine's fatigue loads, from our simulator or from a table of other results",
+            "surrogate": "a graph network that stands in for a slow wake model",
+        }.items()
+    }
+    for name in ("wind", "prices"):
+        kinds[name].add_argument("file", type=Path, metavar="FILE", help="a CSV, TSV or xlsx table")
+        kinds[name].add_argument(
+            "overrides", nargs="*", metavar="key=value", help="how to read it, as in a config's `read`"
+        )
+    kinds["wind"].add_argument(
+        "--turbulence-intensity", type=float, metavar="TI", help="a constant, in place of the file's column"
+    )
+    loads = kinds["loads"].add_argument
+    loads(
+        "source",
+        nargs="?",
+        default="iea_3.4MW",
+        metavar="SOURCE",
+        help="a rotor's name or windIO file, or a table (default: %(default)s)",
+    )
+    loads("overrides", nargs="*", metavar="key=value", help="how to read a table, as in a config's `read`")
+    loads("--runs", type=int, default=2048, metavar="N", help="ten-minute simulations (default: %(default)s)")
+    _config(kinds["surrogate"], "lifetime")
+    kinds["surrogate"].add_argument(
+        "--cases", type=int, default=20_000, metavar="N", help="farms to solve (default: %(default)s)"
+    )
+    kinds["surrogate"].add_argument(
+        "--epochs", type=int, default=12, metavar="N", help="passes over them (default: %(default)s)"
+    )
+    for kind in kinds.values():
+        kind.add_argument("--out", type=Path, metavar="DIR", help="a folder for the model and its plot")

@@ -1,0 +1,16 @@
+"""`wind-rllib broker`."""
+
+import signal
+from pathlib import Path
+
+from wind_rllib.progress import say
+from wind_rllib.remote.broker import Broker
+from wind_rllib.remote.network import Keys
+
+
+def run(bind: str, keys: Path | None) -> None:
+    broker = Broker(bind, keys and Keys.load(keys))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: broker.stop())
+    say(f"Broker at {broker.endpoint}")
+    broker.run()

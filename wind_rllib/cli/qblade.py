@@ -1,0 +1,96 @@
+"""`wind-rllib qblade`: checks our assumptions about QBlade's library against a real one."""
+
+import threading
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from wind_rllib.arrays import Floats
+from wind_rllib.config.build import build_pitch_task
+from wind_rllib.config.load import expect, load_config
+from wind_rllib.config.tasks import worker_job
+from wind_rllib.config.units import PitchConfig
+from wind_rllib.envs.pitch.task import PitchTask, as_options
+from wind_rllib.envs.pitch.turbines import EmbeddedTurbines
+from wind_rllib.envs.simulators import Simulators
+from wind_rllib.evaluation.tables import aligned
+from wind_rllib.progress import say
+from wind_rllib.remote.broker import Broker
+from wind_rllib.remote.client import Pool, PoolError
+from wind_rllib.remote.network import LOOPBACK
+from wind_rllib.remote.supervisor import Supervisor
+from wind_rllib.rotor import kernel_types as at
+from wind_rllib.rotor.coleman import blade_azimuths, to_fixed
+
+STEPS, NUDGE = 200, 2.0  # with the blades alike, and as many with blade 1 pitched by this many degrees more
+TOLERANCE = 0.35
+
+
+def run(library: Path, project: Path, overrides: Sequence[str]) -> None:
+    given = [
+        f"rotor.qblade_library={library}",
+        f"rotor.qblade_project={project}",
+        "remote.workers=1",
+        "wind={speed: 16, yaw: [0]}",
+    ]
+    config = expect(load_config("pitch-steady", [*given, *overrides]), PitchConfig, "QBlade")
+    task, broker = build_pitch_task(config), Broker(f"tcp://{LOOPBACK}:0", None)
+    supervisor, pool = (
+        Supervisor(worker_job(config, task, broker.endpoint, None), 1, 0),
+        Pool(broker.endpoint, None, config.remote),
+    )
+    thread = threading.Thread(target=broker.run, daemon=True)
+    thread.start()
+    say(f"Running {2 * STEPS} steps in QBlade and in our own {task.machine.rotor.name}")
+    try:
+        with (
+            supervisor.running(lambda: bool(pool.health().get("ready"))),
+            closing(pool.simulators("pitch", 1)) as simulators,
+        ):
+            theirs = _figures(_signals(simulators, task))
+    finally:
+        broker.stop()
+    ours = _figures(_signals(EmbeddedTurbines(task, 1), task))
+    agree = {name: abs(theirs[name] / ours[name] - 1) < TOLERANCE for name in ours}
+    rows = [
+        [name, f"{theirs[name]:.4g}", f"{ours[name]:.4g}", "ok" if agree[name] else "DIFFERS"]
+        for name in ours
+    ]
+    say(aligned([["", "QBlade", "Ours", ""], *rows]))
+    if not all(agree.values()):
+        raise PoolError(
+            f"Some figures differ by more than {TOLERANCE:.0%}: see to their units and signs, and to rotor.turbine."
+        )
+
+
+def _signals(simulators: Simulators, task: PitchTask) -> Floats:
+    inflow, signals = task.spread(np.random.default_rng(0), 1, 0), []
+    simulators.start([0], as_options(inflow, 2 * STEPS + 1))
+    for step in range(2 * STEPS):
+        if simulators.step({"offsets": np.array([[NUDGE * (step >= STEPS), 0, 0]])}).over.any():
+            raise PoolError(f"The simulation failed in step {step + 1}.")
+        signals.append(simulators.outputs["signals"][0].copy())
+    return np.array(signals)
+
+
+def _figures(signals: Floats) -> dict[str, float]:
+    alike, nudged = signals[:STEPS], signals[STEPS:]
+    mean, tilt, _ = to_fixed(alike[:, at.MOMENT : at.MOMENT + 3], blade_azimuths(alike[:, at.AZIMUTH])).mean(
+        axis=0
+    )
+    return {
+        "Rotor speed, rad/s": alike[:, at.SPEED].mean(),
+        "Azimuth, rad/s": np.radians(np.diff(np.unwrap(alike[:, at.AZIMUTH], period=360))).mean()
+        / at.STEP_SECONDS,
+        "Power, W": alike[:, at.POWER].mean(),
+        "Pitch, °": alike[:, at.PITCH].mean(),
+        "Root moment, Nm": mean,
+        "Its top less its bottom in shear, Nm": 2 * tilt,
+        "Tower base fore-aft, Nm": alike[:, at.FORE_AFT].mean(),
+        "Blade 1's extra pitch, °": (nudged[:, at.PITCH] - nudged[:, at.PITCH + 1]).mean(),
+        "Its moment less the others', Nm": (
+            nudged[:, at.MOMENT] - nudged[:, at.MOMENT + 1 : at.MOMENT + 3].mean(axis=1)
+        ).mean(),
+    }

@@ -1,0 +1,47 @@
+"""`wind-rllib serve`."""
+
+import signal
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+
+from wind_rllib.cli import shared
+from wind_rllib.config.load import load_config
+from wind_rllib.config.tasks import build_any_task, simulator_kind, worker_job
+from wind_rllib.errors import InputError
+from wind_rllib.progress import say
+from wind_rllib.remote.network import Keys, Network, check_endpoint
+from wind_rllib.remote.supervisor import Supervisor
+
+MOST_WORKERS = 1024
+
+
+def run(
+    words: Sequence[str], broker: str, workers: int, host: str, advertise: str | None, keys: Path | None
+) -> None:
+    if not 1 <= workers <= MOST_WORKERS:
+        raise InputError(f"--workers: must be from 1 to {MOST_WORKERS}, not {workers}.")
+    source, overrides = shared.split_words(words)
+    config = load_config(
+        source or "pitch-remote",
+        [*overrides, "remote.broker=null", f"remote.workers={workers}", "training.env_runners=0"],
+    )
+    keys = keys or (Path(config.remote.keys) if config.remote.keys else None)
+    secret = keys and Keys.load(keys)
+    with closing(Network(secret)) as network:
+        network.bind(f"tcp://{host}:0")
+    if host in ("0.0.0.0", "*") and not advertise:
+        raise InputError(f"--host {host}: say with --advertise at which address trainers reach this machine.")
+    check_endpoint(f"tcp://{advertise or host}:0", secret)
+    task = build_any_task(config)
+    job = replace(
+        worker_job(config, task, check_endpoint(broker, secret), secret), host=host, advertised_host=advertise
+    )
+    supervisor = Supervisor(job, workers, config.remote.restarts)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: supervisor.stop())
+    say(
+        f"Serving {workers} {simulator_kind(task)} simulator{'s' * (workers > 1)} to the broker at {job.broker}"
+    )
+    supervisor.run()

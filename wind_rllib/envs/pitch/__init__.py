@@ -1,0 +1,1 @@
+"""Individual pitch control of one turbine, after Westerbeck (2022)."""

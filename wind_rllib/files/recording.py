@@ -1,0 +1,48 @@
+"""Reading users' files so that they can be kept with a run, or read again on another machine."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from wind_rllib.errors import InputError
+
+LARGEST_FILE = 2 * 2**30  # bytes
+
+Recording = dict[Path, bytes]
+_recording: ContextVar[Recording | None] = ContextVar("recording", default=None)
+
+
+@contextmanager
+def recording(files: Recording) -> Iterator[Recording]:
+    """Within this, a file in `files` is read from there, and any other that is read is added."""
+    token = _recording.set(files)
+    try:
+        yield files
+    finally:
+        _recording.reset(token)
+
+
+def is_file(path: Path) -> bool:
+    return path.resolve() in (_recording.get() or {}) or path.is_file()
+
+
+def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
+    files = _recording.get()
+    try:
+        if files and path.resolve() in files:
+            return files[path.resolve()]
+        if (size := path.stat().st_size) > largest:
+            raise InputError(
+                f"{path}: has {size / 2**20:,.0f} MB, and the limit for such a file is {largest // 2**20:,} MB."
+            )
+        if not path.is_file() and not path.is_dir():
+            raise InputError(f"{path}: not an ordinary file.")
+        data = path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read ({getattr(error, 'strerror', error)}).") from None
+    if files is not None:
+        files[path.resolve()] = data
+    return data

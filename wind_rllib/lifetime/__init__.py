@@ -1,0 +1,1 @@
+"""Fatigue and money: load cycles, damage, prices and costs."""

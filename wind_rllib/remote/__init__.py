@@ -1,0 +1,1 @@
+"""Simulators behind ZeroMQ: the protocol, the broker, workers and their clients."""

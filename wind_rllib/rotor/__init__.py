@@ -1,0 +1,1 @@
+"""An aeroelastic turbine, and the classical controllers of its pitch."""

@@ -1,0 +1,77 @@
+"""Torque control, the collective pitch controller and the pitch actuator."""
+
+import math
+from typing import Any
+
+from wind_rllib.arrays import Floats
+from wind_rllib.compiling import cached, inlined
+from wind_rllib.rotor.kernel_types import FEATHERED, LOWEST_PITCH, SCHEDULE_POINTS, STEP_SECONDS
+
+SPEED_FILTER, TORQUE_FILTER = 0.5, 10.0  # time constants, s
+ACTUATOR_STEP = 0.005  # s
+# Each loop is biased away while the other is at work, so that only one of them holds the speed.
+TORQUE_BIAS = 1.0  # shares of rated speed for each radian of pitch above its floor
+PITCH_BIAS = 0.1  # shares of rated speed for each share of rated torque that is missing
+
+
+@inlined
+def scheduled(value: float, grid: Floats, values: Floats) -> float:
+    row = 0
+    while row < SCHEDULE_POINTS - 2 and grid[row + 1] < value:
+        row += 1
+    share = min(max((value - grid[row]) / (grid[row + 1] - grid[row]), 0.0), 1.0)
+    return values[row] + share * (values[row + 1] - values[row])
+
+
+@inlined
+def control(turbine: Any, state: Any) -> None:
+    """Sets the generator's torque and the collective pitch demand for the next step."""
+    if state.parked:
+        state.torque, state.collective = 0.0, FEATHERED
+        return
+    state.filtered_speed += (state.speed - state.filtered_speed) * (
+        1 - math.exp(-STEP_SECONDS / SPEED_FILTER)
+    )
+    state.filtered_torque += (state.torque - state.filtered_torque) * STEP_SECONDS / TORQUE_FILTER
+    speed, floor = (
+        state.filtered_speed,
+        scheduled(state.filtered_torque, turbine.floor_torque, turbine.floor_pitch),
+    )
+
+    # The torque follows the best tip speed ratio, and leaves it only to hold the lowest or the rated speed.
+    best = min(turbine.torque_gain * speed * speed, turbine.rated_torque)
+    if speed < (turbine.lowest_speed + turbine.rated_speed) / 2:
+        error, low, high = speed - turbine.lowest_speed, 0.0, best
+    else:
+        bias = TORQUE_BIAS * turbine.rated_speed * max(state.collective - floor, 0.0)
+        error, low, high = speed - turbine.rated_speed + bias, best, turbine.rated_torque
+    state.torque_integral = min(
+        max(state.torque_integral + turbine.torque_i * error * STEP_SECONDS, low), high
+    )
+    state.torque = min(max(state.torque_integral + turbine.torque_p * error, low), high)
+
+    error = speed - turbine.rated_speed * (1 + PITCH_BIAS * (1 - state.torque / turbine.rated_torque))
+    gain = scheduled(state.collective, turbine.schedule_pitch, turbine.pitch_i)
+    state.pitch_integral = min(max(state.pitch_integral + gain * error * STEP_SECONDS, floor), FEATHERED)
+    gain = scheduled(state.collective, turbine.schedule_pitch, turbine.pitch_p)
+    state.collective = min(max(state.pitch_integral + gain * error, floor), FEATHERED)
+
+
+@inlined
+def actuate(actuator: Any, pitch: float, rate: float, demand: float, seconds: float) -> tuple[float, float]:
+    """A second-order low-pass with limits on rate and angle. Returns the pitch and its rate."""
+    demand = min(max(demand, LOWEST_PITCH), FEATHERED)
+    for _ in range(round(seconds / ACTUATOR_STEP)):
+        pull = actuator.frequency * (actuator.frequency * (demand - pitch) - 2 * actuator.damping * rate)
+        rate = min(max(rate + ACTUATOR_STEP * pull, -actuator.rate), actuator.rate)
+        pitch = min(max(pitch + ACTUATOR_STEP * rate, LOWEST_PITCH), FEATHERED)
+    return pitch, rate
+
+
+@cached
+def actuate_blades(actuators: Any, pitch: Floats, rate: Floats, demand: Floats) -> None:
+    """One control step, in place, for a simulator that has no actuator of its own."""
+    for blade in range(3):
+        pitch[blade], rate[blade] = actuate(
+            actuators[0], pitch[blade], rate[blade], demand[blade], STEP_SECONDS
+        )

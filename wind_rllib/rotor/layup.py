@@ -1,0 +1,92 @@
+"""Mass and bending stiffness of a blade whose windIO file gives only its laminate.
+
+Each section is a thin-walled beam: strips of every layer are summed around the contour and along the webs.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from wind_rllib.arrays import Floats
+
+STRIPS = 400
+
+
+def along(curve: dict[str, Any], places: Any) -> Floats:
+    return np.interp(places, np.array(curve["grid"], float), np.array(curve["values"], float))
+
+
+def stiffness_along(places: Floats, grid: Any, values: Any) -> Floats:
+    """Stiffness falls by orders of magnitude towards the tip, so its logarithm is interpolated."""
+    return np.exp(np.interp(places, grid, np.log(np.maximum(values, 1.0))))
+
+
+def sections_from_layup(
+    structure: dict[str, Any],
+    airfoils: list[dict[str, Any]],
+    materials: dict[str, tuple[float, float]],
+    stations: Floats,
+    chord: Floats,
+    thickness: Floats,
+) -> Floats:
+    """Mass for each metre, flapwise and edgewise stiffness: (3, stations). `airfoils` go from thin to thick."""
+    shapes = np.array([_by_arc(np.array([one["coordinates"][axis] for axis in "xy"]).T) for one in airfoils])
+    thicknesses = [one["rthick"] for one in airfoils]
+    sections = []
+    for station, length, share in zip(stations, chord, thickness, strict=True):
+        weights = [np.interp(share, thicknesses, row) for row in np.eye(len(shapes))]
+        sections.append(
+            _section(structure, materials, station, _by_arc(length * np.tensordot(weights, shapes, 1)))
+        )
+    return np.array(sections).T
+
+
+def _by_arc(points: Floats) -> Floats:
+    """The contour at equal steps, from the trailing edge over the suction side and back."""
+    arc = np.append(0, np.cumsum(np.hypot(*np.diff(points, axis=0).T)))
+    return np.column_stack([np.interp(np.linspace(0, arc[-1], STRIPS + 1), arc, axis) for axis in points.T])
+
+
+def _section(
+    structure: dict[str, Any], materials: dict[str, tuple[float, float]], station: float, contour: Floats
+) -> tuple[float, float, float]:
+    steps, middles = np.diff(contour, axis=0), (contour[1:] + contour[:-1]) / 2
+    widths = np.hypot(*steps.T)
+    inwards = np.column_stack([-steps[:, 1], steps[:, 0]]) / widths[:, None]
+    anchors = {one["name"]: one for one in structure["anchors"]}
+    webs = {one["name"]: one for one in structure.get("webs", [])}
+    depth, strips = np.zeros(STRIPS), []
+    for layer in structure["layers"]:
+        grid = layer["thickness"]["grid"]
+        if not grid[0] <= station <= grid[-1]:
+            continue
+        thick = float(along(layer["thickness"], station))
+        start, end = _extent(webs.get(layer.get("web"), layer), anchors, station, float(widths.sum()))
+        if "web" in layer:
+            ends = contour[[round(start * STRIPS), round(end * STRIPS)]]
+            places = np.linspace(*ends, 21)[1::2]
+            areas = np.full(len(places), thick * np.hypot(*(ends[1] - ends[0])) / len(places))
+        else:
+            covered = np.diff(np.clip(np.arange(STRIPS + 1), start * STRIPS, end * STRIPS))
+            places, areas = middles + inwards * (depth + thick / 2)[:, None], covered * thick * widths
+            depth += covered * thick
+        strips.append(np.column_stack([places, np.outer(areas, materials[layer["material"]])]))
+    x, y, axial, mass = np.concatenate(strips).T
+    flap, edge = np.linalg.eigvalsh(np.cov([x, y], aweights=axial, bias=True) * axial.sum())
+    return float(mass.sum()), flap, edge
+
+
+def _extent(
+    part: dict[str, Any], anchors: dict[str, Any], station: float, girth: float
+) -> tuple[float, float]:
+    """Where a layer or a web starts and ends, as shares of the contour."""
+
+    def arc(owner: dict[str, Any], handle: str) -> float:
+        # With one end and a width, the other end's own numbers are placeholders.
+        if owner.get("width", {}).get("defines") == [handle]:
+            other, sign = ("end_nd_arc", -1) if handle == "start_nd_arc" else ("start_nd_arc", 1)
+            return arc(owner, other) + sign * float(along(owner["width"], station)) / girth
+        link = owner[handle].get("anchor")
+        return arc(anchors[link["name"]], link["handle"]) if link else float(along(owner[handle], station))
+
+    return max(arc(part, "start_nd_arc"), 0.0), min(arc(part, "end_nd_arc"), 1.0)

@@ -1,0 +1,105 @@
+"""A sweep, from its ledger to its report."""
+
+import logging
+import os
+import shutil
+import signal
+import tempfile
+from contextlib import closing
+from functools import partial
+from pathlib import Path
+
+from ray import tune
+
+from wind_rllib.config.load import changed_config, save_config
+from wind_rllib.config.schema import Config
+from wind_rllib.evaluation.studies import study_of
+from wind_rllib.evaluation.study import Results, Study
+from wind_rllib.files.recording import Recording
+from wind_rllib.files.storage import Storage, open_storage
+from wind_rllib.files.text import write_atomically
+from wind_rllib.progress import say
+from wind_rllib.training import cluster
+from wind_rllib.training.checkpoints import load_checkpoint
+from wind_rllib.training.run import train_and_report
+from wind_rllib.training.sweep import space
+from wind_rllib.training.sweep.ledger import Ledger, run_name
+from wind_rllib.training.sweep.report import write_sweep_report
+from wind_rllib.training.sweep.search import Keeper, Points, scheduler
+from wind_rllib.training.sweep.trial import TrialRun, resources_of
+
+RETRIES = 2  # of a trial whose node or process is lost
+TUNE_SETTINGS = {
+    "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # each run has logs of its own
+    "TUNE_DISABLE_SIGINT_HANDLER": "1",
+    "TUNE_DISABLE_STRICT_METRIC_CHECKING": "1",
+    "RAY_AIR_NEW_OUTPUT": "0",
+}
+
+
+def run_sweep(config: Config, study: Study, files: Recording, storage: Storage) -> Results:
+    sweep, ledger = config.sweep, Ledger(storage.folder)
+    assert sweep
+    if any(not (n in ledger.trials and ledger.trials[n].is_over) for n in range(space.trial_count(sweep))):
+        config = changed_config(config, study.shared_by_trials(list(sweep.search)))
+        _tune(config, files, storage, ledger)
+    best = ledger.ranked()[0]
+    if not best.is_over:
+        raise OSError(f"Every trial of the sweep failed. The first: {best.error}")
+    seed = max(best.seeds, key=lambda seed: best.seeds[seed]["score"])
+    say(f"Best on validation wind: trial {best.number}, seed {seed}, with {space.describe(best.point)}")
+    chosen, folder = space.trial_config(config, best.point, int(seed)), storage.folder / "best"
+    with closing(open_storage(storage.child(run_name(best.number, seed)))) as run:
+        shutil.rmtree(
+            folder, ignore_errors=True
+        )  # a copy, from a sweep that has since been given more samples
+        for part in ("policy", "checkpoints", "logs"):
+            if (run.folder / part).exists():
+                shutil.copytree(run.folder / part, folder / part)
+    save_config(folder, chosen)
+    state = load_checkpoint(folder / "checkpoints")
+    results = train_and_report(
+        study_of(chosen), Storage(folder), state, train=False, group=storage.folder.name
+    )
+    for file in (folder / "policy").iterdir():
+        write_atomically(storage.folder / "policy" / file.name, file.read_bytes())
+    return write_sweep_report(storage.folder, config, ledger, results, study)
+
+
+def _tune(config: Config, files: Recording, storage: Storage, ledger: Ledger) -> None:
+    sweep = config.sweep
+    assert sweep
+    os.environ.update(TUNE_SETTINGS)
+    logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    points, total = Points(config, sweep, ledger), space.trial_count(sweep)
+    say(
+        f"Sweeping {total} trials of {len(sweep.seeds)} seed{'s' * (len(sweep.seeds) > 1)}"
+        + f"; {total - len(points.waiting)} are over" * (len(points.waiting) < total)
+    )
+    trainable = tune.with_parameters(
+        TrialRun, base=config, files=files, out=storage.name, group=storage.folder.name
+    )
+    # Tune's own files are scratch, but the nodes of a cluster must share them.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as local:
+        scratch = storage.child("tune") if cluster.is_joined() else local
+        try:
+            tune.run(
+                tune.with_resources(trainable, partial(resources_of, config)),
+                name="sweep",
+                trial_name_creator=lambda trial: str(points.numbers[trial.trial_id]),
+                storage_path=scratch,
+                search_alg=points,
+                scheduler=scheduler(config, sweep),
+                num_samples=len(points.waiting),
+                max_concurrent_trials=None if sweep.scheduler == "pbt" else sweep.at_once,
+                callbacks=[Keeper(ledger, points, storage, total)],
+                checkpoint_config=tune.CheckpointConfig(num_to_keep=4),
+                max_failures=RETRIES,
+                raise_on_failed_trial=False,
+                verbose=0,
+            )
+        finally:
+            ledger.save()
+    if Path(scratch).is_dir():
+        shutil.rmtree(scratch, ignore_errors=True)

@@ -1,0 +1,181 @@
+"""Tune's searcher, schedulers and callback for a sweep. They keep the ledger, and resume from it."""
+
+import json
+from typing import Any
+
+import numpy as np
+from ray import tune
+from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, PopulationBasedTraining, TrialScheduler
+from ray.tune.search import Searcher
+
+from wind_rllib.config.schema import Config
+from wind_rllib.config.sweep import Dimension, SweepSettings
+from wind_rllib.errors import InputError, notify
+from wind_rllib.files.storage import Storage
+from wind_rllib.progress import Throttle, say
+from wind_rllib.training.sweep import space
+from wind_rllib.training.sweep.ledger import Ledger, Trial
+from wind_rllib.training.sweep.space import Point
+from wind_rllib.training.sweep.trial import for_tune, point_of
+
+RUNG = 20.0  # per cent of the budget: ASHA's first cut, and a population's time between exchanges
+
+
+class Points(Searcher):
+    """Offers the ledger's unfinished trials first, then new ones."""
+
+    def __init__(self, config: Config, sweep: SweepSettings, ledger: Ledger) -> None:
+        super().__init__(metric="score", mode="max")
+        self._config, self._sweep, self._ledger = config, sweep, ledger
+        self._planned = list(space.points(sweep, config.seed))
+        self.waiting = [
+            n for n in range(len(self._planned)) if n not in ledger.trials or not ledger.trials[n].is_over
+        ]
+        self.numbers: dict[str, int] = {}  # by Tune's id
+
+    def suggest(self, trial_id: str) -> Any:
+        while self.waiting:
+            number = self.waiting.pop(0)
+            known = self._ledger.trials.get(number)
+            point = (
+                known.point
+                if known
+                else self._ask_optuna(number)
+                if self._sweep.method == "optuna"
+                else self._planned[number]
+            )
+            trial = self._ledger.trials[number] = Trial(number, point, curve=known.curve if known else [])
+            try:
+                space.trial_config(self._config, point, 0)
+            except InputError as error:
+                trial.status, trial.error = "failed", str(error)
+                continue
+            self.numbers[trial_id] = number
+            return for_tune(point)
+        return Searcher.FINISHED
+
+    def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
+        """Optuna is told from the ledger, each time that it is asked."""
+
+    def _ask_optuna(self, number: int) -> Point:
+        import optuna
+
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        search = self._sweep.search
+        spaces = {key: _distribution(one) for key, one in search.items()}
+        sampler = optuna.samplers.TPESampler(
+            n_startup_trials=min(10, max(len(self._planned) // 3, 2)),
+            seed=(self._config.seed + number) % 2**32,
+        )
+        study = optuna.create_study(direction="maximize", sampler=sampler)
+        for trial in self._ledger.trials.values():
+            if trial.is_over:
+                given = {
+                    key: json.dumps(value) if search[key].choice else value
+                    for key, value in trial.point.items()
+                }
+                study.add_trial(
+                    optuna.trial.create_trial(params=given, distributions=spaces, value=trial.score)
+                )
+        return {
+            key: json.loads(value) if search[key].choice else value
+            for key, value in study.ask(spaces).params.items()
+        }
+
+
+def _distribution(dimension: Dimension) -> Any:
+    from optuna import distributions
+
+    if dimension.choice:
+        return distributions.CategoricalDistribution([json.dumps(value) for value in dimension.choice])
+    if dimension.integer:
+        return distributions.IntDistribution(*dimension.integer)
+    return distributions.FloatDistribution(*dimension.values, log=bool(dimension.log_uniform))
+
+
+def scheduler(config: Config, sweep: SweepSettings) -> TrialScheduler:
+    if sweep.scheduler == "asha":
+        return ASHAScheduler("progress", "score", "max", max_t=101, grace_period=RUNG, reduction_factor=2)
+    if sweep.scheduler == "none":
+        return FIFOScheduler()
+    rng = np.random.default_rng([4, config.seed])
+
+    def explore(tune_config: dict[str, Any]) -> dict[str, Any]:
+        point = point_of(tune_config)
+        return for_tune({key: _mutated(point[key], one, rng) for key, one in sweep.search.items()})
+
+    return PopulationBasedTraining(
+        "progress",
+        "latest",
+        "max",
+        perturbation_interval=RUNG,
+        custom_explore_fn=explore,
+        synch=True,
+        log_config=False,
+    )
+
+
+def _mutated(value: Any, dimension: Dimension, rng: np.random.Generator) -> Any:
+    """Jaderberg et al. (2017): now and then drawn anew, and otherwise a fifth up or down, within its range."""
+    if rng.random() < 0.25:
+        return space.draw(dimension, rng)
+    if dimension.grid or dimension.choice:
+        return value
+    moved = float(np.clip(value * rng.choice([0.8, 1.25]), *dimension.values))
+    return round(moved) if dimension.integer else moved
+
+
+class Keeper(tune.Callback):
+    def __init__(self, ledger: Ledger, points: Points, storage: Storage, total: int) -> None:
+        self._ledger, self._points, self._storage, self._total, self._throttle = (
+            ledger,
+            points,
+            storage,
+            total,
+            Throttle(),
+        )
+
+    def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        self._save()
+
+    def on_trial_result(
+        self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any
+    ) -> None:
+        ours = self._ours(trial)
+        ours.point, ours.progress, ours.seeds = point_of(trial.config), result["progress"], result["seeds"]
+        ours.curve = [
+            *(one for one in ours.curve if one[0] < ours.progress),
+            (ours.progress, result["latest"]),
+        ]
+        if self._throttle.due():
+            running = ", ".join(
+                f"{one.number} at {one.progress:.0f} %"
+                for one in self._ledger.trials.values()
+                if one.status == "unfinished" and one.seeds
+            )
+            say(
+                f"  {sum(one.is_over for one in self._ledger.trials.values())} of {self._total} trials over; trial {running}"
+            )
+            self._save()
+
+    def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        ours = self._ours(trial)
+        ours.status = "finished" if ours.progress >= 100 else "stopped early"
+        self._save()
+        say(f"  trial {ours.number} {ours.status}: {ours.score:.4g} with {space.describe(ours.point)}")
+
+    def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
+        ours, error = self._ours(trial), trial.get_pickled_error() or trial.get_error()
+        ours.status, ours.error = (
+            "failed",
+            str(getattr(error, "cause", error)).strip().rpartition("\n")[2][:300],
+        )
+        self._save()
+        notify(f"Trial {ours.number} failed with {space.describe(ours.point)}: {ours.error}")
+
+    def _ours(self, trial: Any) -> Trial:
+        return self._ledger.trials[self._points.numbers[trial.trial_id]]
+
+    def _save(self) -> None:
+        self._ledger.save()
+        self._storage.store()

@@ -1,0 +1,91 @@
+"""The points of a sweep, and the config of each. Nothing here needs Ray."""
+
+import itertools
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from wind_rllib.config.load import changed_config, within
+from wind_rllib.config.schema import Config
+from wind_rllib.config.sweep import Dimension, SweepSettings
+from wind_rllib.errors import InputError
+
+Point = dict[str, Any]  # values by dotted key
+
+NOT_SEARCHED = ("format", "task", "name", "seed", "sweep")
+# What a member of a population can change in mid-training, when it takes over another's weights.
+MUTABLE = tuple(
+    f"training.{name}"
+    for name in (
+        "learning_rate", "noise", "clip", "gamma", "gae_lambda", "epochs", "minibatches", "action_penalty",
+        "temporal_smoothness", "spatial_smoothness", "updates", "tau",
+    )
+)  # fmt: skip
+MOST_TRIALS = 10_000
+
+
+def trial_config(config: Config, point: Point, seed: int) -> Config:
+    try:
+        return changed_config(config, point | {"seed": seed, "sweep": None})
+    except InputError as error:
+        raise InputError(f"sweep.search: with {describe(point)}: {error}") from None
+
+
+def describe(point: Point) -> str:
+    return " ".join(f"{key}={shown(value)}" for key, value in point.items())
+
+
+def shown(value: Any) -> str:
+    return (
+        f"{value:.3g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
+    )
+
+
+def trial_count(sweep: SweepSettings) -> int:
+    return sweep.samples * int(
+        np.prod([len(one.values) for one in sweep.search.values() if one.grid], dtype=float)
+    )
+
+
+def points(sweep: SweepSettings, seed: int) -> Iterator[Point]:
+    """The grid, `samples` times over, with the other keys drawn anew for each. More samples add to the end."""
+    grid = {key: one.values for key, one in sweep.search.items() if one.grid}
+    for number, (_, values) in enumerate(
+        itertools.product(range(sweep.samples), itertools.product(*grid.values()))
+    ):
+        rng, fixed = np.random.default_rng([3, seed, number]), dict(zip(grid, values, strict=True))
+        yield {key: fixed[key] if key in fixed else draw(one, rng) for key, one in sweep.search.items()}
+
+
+def draw(dimension: Dimension, rng: np.random.Generator) -> Any:
+    values = dimension.values
+    match dimension.kind:
+        case "uniform":
+            return float(rng.uniform(*values))
+        case "log_uniform":
+            return float(np.exp(rng.uniform(*np.log(values))))
+        case "integer":
+            return int(rng.integers(*values, endpoint=True))
+    return values[rng.integers(len(values))]
+
+
+def check_points(config: Config, sweep: SweepSettings) -> list[Config]:
+    """The configs to try out before Ray starts: every point that is known, and each key's own values."""
+    for key in sweep.search:
+        if within(key, NOT_SEARCHED):
+            raise InputError(
+                f"sweep.search: {key} cannot be searched." + " Use sweep.seeds." * (key == "seed")
+            )
+        if sweep.scheduler == "pbt" and not within(key, MUTABLE):
+            raise InputError(
+                f"sweep.search: a population cannot change {key} as it trains. It can: {', '.join(MUTABLE)}."
+            )
+    if trial_count(sweep) > MOST_TRIALS:
+        raise InputError(f"sweep: has {trial_count(sweep):,} trials, and the limit is {MOST_TRIALS:,}.")
+    known = list(itertools.islice(points(sweep, config.seed), 200))
+    known += [
+        known[0] | {key: value} for key, one in sweep.search.items() if not one.grid for value in one.values
+    ]
+    return [trial_config(config, point, sweep.seeds[0]) for point in known]
