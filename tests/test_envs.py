@@ -15,9 +15,9 @@ from wind_rllib.config.load import PRESETS
 from wind_rllib.envs.actuator import turn_towards
 from wind_rllib.envs.batched import BatchedEnv
 from wind_rllib.envs.credit import credit, delayed_credit
-from wind_rllib.envs.graph import STRENGTH, WEAKEST, overlap, wake_graph
 from wind_rllib.envs.settings import EnvSettings
 from wind_rllib.envs.task import Episodes
+from wind_rllib.wakes.graph import STRENGTH, WEAKEST, overlap, wake_graph
 from wind_rllib.wind.conditions import Wind
 
 

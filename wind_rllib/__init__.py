@@ -20,6 +20,7 @@ __all__ = list(_HOMES)
 
 gymnasium.register("wind_rllib/Yaw-v0", entry_point="wind_rllib.config.faces:yaw_env")
 gymnasium.register("wind_rllib/Pitch-v0", entry_point="wind_rllib.config.faces:pitch_env")
+gymnasium.register("wind_rllib/Lifetime-v0", entry_point="wind_rllib.config.faces:lifetime_env")
 
 
 def __getattr__(name: str) -> Any:

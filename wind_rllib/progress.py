@@ -9,6 +9,7 @@ T = TypeVar("T")
 SECONDS_BETWEEN_LINES = 5.0
 
 say = logging.getLogger("wind_rllib").info
+detail = logging.getLogger("wind_rllib").debug  # `wind-rllib check` prints these too
 
 
 class Throttle:

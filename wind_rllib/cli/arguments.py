@@ -1,6 +1,7 @@
 """The commands and their arguments. Each command is the `run` of the module of its name."""
 
 from argparse import ArgumentParser
+from collections.abc import Mapping
 from pathlib import Path
 
 COMMANDS = {
@@ -19,7 +20,7 @@ COMMANDS = {
 USUAL_BROKER = "tcp://127.0.0.1:5570"
 
 
-def declare(parsers: dict[str, ArgumentParser]) -> None:
+def declare(parsers: Mapping[str, ArgumentParser]) -> None:
     add = {name: parser.add_argument for name, parser in parsers.items()}
     for name in ("train", "check", "optimize", "serve"):
         _config(parsers[name], "pitch-remote" if name == "serve" else "horns-rev")
@@ -93,7 +94,13 @@ def _fit(parser: ArgumentParser) -> None:
         help="a rotor's name or windIO file, or a table (default: %(default)s)",
     )
     loads("overrides", nargs="*", metavar="key=value", help="how to read a table, as in a config's `read`")
-    loads("--runs", type=int, default=2048, metavar="N", help="ten-minute simulations (default: %(default)s)")
+    loads(
+        "--points",
+        type=int,
+        default=768,
+        metavar="N",
+        help="inflow conditions, each simulated for three times ten minutes (default: %(default)s)",
+    )
     _config(kinds["surrogate"], "lifetime")
     kinds["surrogate"].add_argument(
         "--cases", type=int, default=20_000, metavar="N", help="farms to solve (default: %(default)s)"

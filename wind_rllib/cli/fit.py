@@ -1,38 +1,141 @@
-"""`wind-rllib fit`."""
+"""`wind-rllib fit`. Each kind writes a model and a plot of it against its data."""
 
-import io
+import os
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from wind_rllib.cli import shared
+from wind_rllib.config.build import build_model, build_task
+from wind_rllib.config.farm import FarmConfig
+from wind_rllib.config.load import expect, load_config, settings_from
 from wind_rllib.errors import InputError
+from wind_rllib.evaluation.tables import aligned, cell
+from wind_rllib.files.settings import ReadSettings
+from wind_rllib.files.tensors import write_tensors
 from wind_rllib.files.text import write_atomically
+from wind_rllib.lifetime import load_data, loads, prices
+from wind_rllib.lifetime.price_files import read_prices
 from wind_rllib.progress import say
+from wind_rllib.rotor.library import BUILT_IN, load_rotor
+from wind_rllib.rotor.simulator import Machine
 from wind_rllib.training import cluster
-from wind_rllib.wind.fitted import FILE_NAME, FittedWind
-from wind_rllib.wind.series_files import read_series
+from wind_rllib.wakes import surrogate
+from wind_rllib.wind import fitted
+from wind_rllib.wind.series_files import Combine, as_series, read_wind
 
-PLOT_NAME = "wind_fit.png"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FILES = {
+    "wind": fitted.FILE_NAME,
+    "prices": prices.FILE_NAME,
+    "loads": loads.FILE_NAME,
+    "surrogate": surrogate.FILE_NAME,
+}
 
 
-def run(kind: str, file: Path, out: Path | None, turbulence_intensity: float | None) -> None:
-    out = cluster.lasting_path(out or Path(f"{file.stem}-{kind}-fit"))
-    if any((out / name).exists() for name in (FILE_NAME, PLOT_NAME)):
-        raise InputError(f"--out {out}: already holds a fit. Choose another folder.")
-    shared.check_writable(out)
+class _WindReading(ReadSettings):
+    combine: Combine = "mean"
+
+
+class _PriceReading(ReadSettings):
+    zone: str | None = None
+
+
+def run(kind: str, out: Path | None, **arguments: Any) -> None:
+    source = Path(arguments.get("file") or arguments.get("source") or "farm")
+    folder = cluster.lasting_path(
+        out or Path(f"{source.name if source.name in BUILT_IN else source.stem}-{kind}-fit")
+    )
+    model, plot = folder / FILES[kind], folder / f"{kind}_fit.png"
+    if model.exists() or plot.exists():
+        raise InputError(f"--out {folder}: already holds a fit. Choose another folder.")
+    shared.check_writable(folder)
+    kinds: dict[str, Callable[..., Figure]] = {
+        "wind": _wind,
+        "prices": _prices,
+        "loads": _loads,
+        "surrogate": _surrogate,
+    }
+    figure = kinds[kind](model, **arguments)
+
+    from wind_rllib.evaluation.page import png_bytes
+
+    write_atomically(plot, png_bytes(figure))
+    say(f"Fit against data: {plot}")
+
+
+def _wind(out: Path, file: Path, overrides: Sequence[str], turbulence_intensity: float | None) -> "Figure":
     if turbulence_intensity is not None and not 0 < turbulence_intensity <= 1:
         raise InputError(f"--turbulence-intensity: must be a fraction above 0, not {turbulence_intensity:g}.")
     constant = None if turbulence_intensity is None else (turbulence_intensity, turbulence_intensity)
-    series = read_series(file, constant, "--turbulence-intensity")
-    fitted = FittedWind.fit(series)
+    settings = settings_from(_WindReading, overrides)
+    series = as_series(read_wind(file, constant, settings, "", settings.combine), "a fit")
+    model = fitted.FittedWind.fit(series)
+    write_atomically(out, model.model_dump_json())
+    say(f"Read {series.describe()}, {series.row_seconds:g} s apart")
+    for name, process in (("ornstein-uhlenbeck", model.ornstein_uhlenbeck), ("markov", model.markov)):
+        if process:
+            say(f"{process.describe()}. Use: wind.process={name} wind.model={out}")
 
     from wind_rllib.evaluation.fit_plot import fit_against_data
 
-    png = io.BytesIO()
-    fit_against_data(series, fitted).savefig(png, format="png", dpi=110)
-    write_atomically(out / PLOT_NAME, png.getvalue())
-    write_atomically(out / FILE_NAME, fitted.model_dump_json())
-    say(f"Read {series.describe()}, {series.row_seconds:g} s apart")
-    for name, process in (("ornstein-uhlenbeck", fitted.ornstein_uhlenbeck), ("markov", fitted.markov)):
-        if process:
-            say(f"{process.describe()}. Use: wind.process={name} wind.model={out / FILE_NAME}")
-    say(f"Fit against data: {out / PLOT_NAME}")
+    return fit_against_data(series, model)
+
+
+def _prices(out: Path, file: Path, overrides: Sequence[str]) -> "Figure":
+    settings = settings_from(_PriceReading, overrides)
+    series = read_prices(file, settings.zone, settings, "")
+    table = prices.PriceTable.fit(series)
+    write_atomically(out, table.model_dump_json(indent=1))
+    say(f"Read {series.describe()}\nUse: prices.model={out}")
+
+    from wind_rllib.evaluation.input_plots import price_fit
+
+    return price_fit(series, table)
+
+
+def _loads(out: Path, source: str, overrides: Sequence[str], points: int) -> "Figure":
+    settings = settings_from(ReadSettings, overrides)
+    if os.path.splitext(source)[1].lower() in ("", ".yaml", ".yml") or source in BUILT_IN:  # noqa: PTH122
+        if not 64 <= points <= 2**17:
+            raise InputError(f"--points: must be from 64 to {2**17:,}, not {points}.")
+        rotor = load_rotor(source)
+        data = load_data.simulated_data(Machine(rotor, rotor.actuator), points, cluster.spread)
+    else:
+        data = load_data.read_load_table(Path(source), settings)
+
+    from wind_rllib.evaluation.input_plots import load_fit
+    from wind_rllib.lifetime.load_fit import fit_loads
+
+    say(f"Fitting to {data.source}")
+    model = fit_loads(data)
+    write_atomically(out, model.model_dump_json() + "\n")
+    rows = [
+        [name, cell(e["r2"], None, ".4f"), cell(e["mean_error_percent"], None, ".1f")]
+        for name, e in model.held_out.items()
+    ]
+    say(f"{aligned([['Operating, held out', 'R²', 'Mean error, %'], *rows])}\nUse: lifetime.loads={out}")
+    return load_fit(data, model)
+
+
+def _surrogate(out: Path, words: Sequence[str], cases: int, epochs: int) -> "Figure":
+    if not (100 <= cases <= 2_000_000 and 1 <= epochs <= 10_000):
+        raise InputError("--cases must be from 100 to 2,000,000, and --epochs from 1 to 10,000.")
+    source, overrides = shared.split_words(words)
+    config = expect(load_config(source or "lifetime", overrides), FarmConfig, "a surrogate")
+    task = build_task(config)
+    if len(task.farm.types) > 1:
+        raise InputError(
+            f"farm: a surrogate is for one turbine type, and this farm has {task.farm.describe()}."
+        )
+
+    from wind_rllib.evaluation import input_plots, surrogate_fit
+
+    teacher = build_model(config, surrogate_fit.stand_in_farm(task.farm))
+    model, powers = surrogate_fit.fit_surrogate(teacher, task, cases, epochs, cluster.spread)
+    write_tensors(out, model.weights, model.description.model_dump(mode="json"))
+    rows = [[name, cell(value, None, ".4f")] for name, value in model.description.held_out.items()]
+    say(f"{aligned([['On unseen layouts', ''], *rows])}\nUse: wake_model={out}")
+    return input_plots.surrogate_fit(powers)

@@ -61,7 +61,8 @@ def run(library: Path, project: Path, overrides: Sequence[str]) -> None:
     say(aligned([["", "QBlade", "Ours", ""], *rows]))
     if not all(agree.values()):
         raise PoolError(
-            f"Some figures differ by more than {TOLERANCE:.0%}: see to their units and signs, and to rotor.turbine."
+            f"Some figures differ by more than {TOLERANCE:.0%}: see to their units and signs, "
+            "and to rotor.turbine."
         )
 
 

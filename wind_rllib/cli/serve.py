@@ -28,7 +28,7 @@ def run(
         [*overrides, "remote.broker=null", f"remote.workers={workers}", "training.env_runners=0"],
     )
     keys = keys or (Path(config.remote.keys) if config.remote.keys else None)
-    secret = keys and Keys.load(keys)
+    secret = Keys.load(keys) if keys else None
     with closing(Network(secret)) as network:
         network.bind(f"tcp://{host}:0")
     if host in ("0.0.0.0", "*") and not advertise:
@@ -42,6 +42,7 @@ def run(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: supervisor.stop())
     say(
-        f"Serving {workers} {simulator_kind(task)} simulator{'s' * (workers > 1)} to the broker at {job.broker}"
+        f"Serving {workers} {simulator_kind(task)} simulator{'s' * (workers > 1)} to the broker "
+        f"at {job.broker}"
     )
     supervisor.run()

@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from wind_rllib.config.farm import FarmConfig
-from wind_rllib.config.load import load_config, parse_overrides, within
+from wind_rllib.config.load import expect, load_config, parse_overrides, within
 from wind_rllib.config.schema import Config
-from wind_rllib.envs.task import Task
 from wind_rllib.errors import InputError, notify
+from wind_rllib.evaluation.farm_study import FarmStudy
+from wind_rllib.evaluation.studies import study_of
+from wind_rllib.farm.layouts import is_random
 from wind_rllib.files.storage import Storage, is_uri, open_storage
 from wind_rllib.progress import say
 from wind_rllib.training import cluster
@@ -100,9 +102,15 @@ def new_file(out: Path) -> Path:
     return path
 
 
-def check_one_layout(config: FarmConfig, task: Task) -> None:
-    if task.layouts:
-        raise InputError(f"farm.layout: a yaw table is for one layout, and {config.farm.layout} draws many.")
+def table_study(config: Config) -> FarmStudy:
+    farm_config = expect(config, FarmConfig, "a yaw table")
+    if is_random(farm_config.farm.layout):
+        raise InputError(
+            f"farm.layout: a yaw table is for one layout, and {farm_config.farm.layout} draws many."
+        )
+    study = study_of(config)
+    assert isinstance(study, FarmStudy)
+    return study
 
 
 def show_results(out: Storage, table: str) -> None:

@@ -80,7 +80,7 @@ def _checked_study(config: Config) -> Study:
         )
         check_pool(config, study.task)
         return study
-    configs, seen = check_points(config, config.sweep), set()
+    configs, seen = check_points(config, config.sweep), set[str]()
     for one in configs:
         # Only keys other than these lead to files being read.
         inputs = one.model_dump_json(exclude={"training", "stop", "schedule"})

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from wind_rllib.config.build import build_pitch_task, build_task
 from wind_rllib.config.farm import FarmConfig
-from wind_rllib.config.load import expect, load_config
+from wind_rllib.config.lifetime import LifetimeConfig
+from wind_rllib.config.load import PRESETS, expect, load_config
 from wind_rllib.config.units import PitchConfig
 from wind_rllib.envs.parallel import ParallelYawEnv
 from wind_rllib.envs.pitch.envs import PitchEnv
@@ -27,6 +28,20 @@ yaw_env.metadata = YawEnv.metadata  # type: ignore[attr-defined]  # where Gymnas
 def parallel_env(config: str | Path = "ippo", overrides: Sequence[str] = ()) -> ParallelYawEnv:
     """A PettingZoo parallel environment from a preset or file and `key.path=value` overrides."""
     return ParallelYawEnv(build_task(expect(load_config(config, overrides), FarmConfig, "this environment")))
+
+
+def lifetime_env(
+    config: str | Path = "lifetime", overrides: Sequence[str] = (), render_mode: str | None = None
+) -> YawEnv:
+    """What `gymnasium.make("wind_rllib/Lifetime-v0")` calls. A preset's episodes last the paper's week."""
+    week = ["env.episode_steps=1000"] * (config in PRESETS)
+    return YawEnv(
+        build_task(expect(load_config(config, [*week, *overrides]), LifetimeConfig, "this environment")),
+        render_mode,
+    )
+
+
+lifetime_env.metadata = YawEnv.metadata  # type: ignore[attr-defined]
 
 
 def pitch_env(config: str | Path = "pitch-paper", overrides: Sequence[str] = ()) -> PitchEnv:

@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 from wind_rllib.config.schema import Config, EvaluationSettings
 from wind_rllib.envs.settings import EnvSettings, SensorSettings
 from wind_rllib.farm.layouts import is_random
+from wind_rllib.files.settings import ReadSettings
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import TableSettings
 from wind_rllib.settings import (
@@ -20,6 +21,7 @@ from wind_rllib.settings import (
     Settings,
     Whole,
 )
+from wind_rllib.wakes.settings import PyWakeSettings
 
 Direction = Annotated[float, Field(ge=0, le=360)]
 Speed = Annotated[float, Field(ge=0, le=100)]
@@ -41,6 +43,10 @@ class FarmSettings(Settings):
     scale_to_rotor: bool = False
     switched_off: list[Whole | str] = []
     seed: Seed = 0
+    rotor_diameter: Positive | None = None
+    hub_height: Positive | None = None
+    read: ReadSettings = ReadSettings()
+    read_turbine: ReadSettings = ReadSettings()
 
 
 class WindSettings(Settings):
@@ -54,6 +60,8 @@ class WindSettings(Settings):
     model: str | None = None
     direction_step: NonNegative = 3.0
     speed_step: NonNegative = 1.0
+    combine: Literal["mean", "fastest"] = "mean"
+    read: ReadSettings = ReadSettings()
 
     @property
     def is_ranges(self) -> bool:
@@ -86,6 +94,7 @@ class FarmConfig(Config):
     farm: FarmSettings = FarmSettings()
     wind: WindSettings = WindSettings()
     wake_model: str = "gch"
+    pywake: PyWakeSettings = PyWakeSettings()
     env: EnvSettings = EnvSettings()
     sensors: SensorSettings = SensorSettings()
     evaluation: FarmEvaluationSettings = FarmEvaluationSettings()

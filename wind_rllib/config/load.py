@@ -1,5 +1,6 @@
 """From a preset or a file, and `key.path=value` overrides, to a checked config."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -8,25 +9,41 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from wind_rllib.config.farm import FarmConfig
+from wind_rllib.config.lifetime import LifetimeConfig
 from wind_rllib.config.schema import FORMAT, Config
 from wind_rllib.config.units import GymnasiumConfig, PitchConfig
 from wind_rllib.errors import InputError, hint
-from wind_rllib.farm.turbine import is_turbine_file
+from wind_rllib.farm.turbine_files import is_turbine_file
 from wind_rllib.files.tensors import check_format
 from wind_rllib.files.text import looks_like_file, read_text, write_atomically
 from wind_rllib.files.yaml_file import parse_yaml, read_yaml
+from wind_rllib.lifetime.loads import is_load_file
 from wind_rllib.rotor.library import is_rotor_file
 
 DEFAULT_PRESET = "horns-rev"
 PRESETS = {path.stem: path for path in sorted((Path(__file__).parent / "presets").glob("*.yaml"))}
-TASKS: dict[str, type[Config]] = {"yaw": FarmConfig, "pitch": PitchConfig, "gymnasium": GymnasiumConfig}
-WHOLE_VALUES = ("sweep.search", "env.arguments")  # their own keys are not keys of the config
+TASKS: dict[str, type[Config]] = {
+    "yaw": FarmConfig,
+    "lifetime": LifetimeConfig,
+    "pitch": PitchConfig,
+    "gymnasium": GymnasiumConfig,
+}
+WHOLE_VALUES = (
+    "sweep.search",
+    "env.arguments",
+    "pywake.arguments",
+)  # their own keys are not keys of the config
+TEXT_KEYS = re.compile(r"(^|\.)((columns|units)\.\w+|decimal|zone|sheet|encoding)$")  # never read as YAML
 WIND_TUNNEL_NAME = "wind-tunnel"
 FILE_KEYS: dict[str, Callable[[str], bool]] = {
     "farm.layout": looks_like_file,
     "farm.turbine": is_turbine_file,
     "wind.file": bool,
     "wind.model": lambda name: name != WIND_TUNNEL_NAME,
+    "wake_model": looks_like_file,
+    "lifetime.loads": is_load_file,
+    "prices.file": bool,
+    "prices.model": bool,
     "rotor.turbine": is_rotor_file,
     "rotor.qblade_library": bool,
     "rotor.qblade_project": bool,
@@ -40,9 +57,12 @@ DISPLACES = {
     "wind.model": ["wind.file", "wind.direction", "wind.speed", "wind.turbulence_intensity"],
     "wind.direction": ["wind.file"],
     "wind.speed": ["wind.file"],
+    "prices.file": ["prices.model"],
+    "prices.model": ["prices.file"],
 }
 
 C = TypeVar("C", bound=Config)
+S = TypeVar("S", bound=BaseModel)
 Flat = dict[str, Any]  # values by dotted key
 
 
@@ -82,6 +102,14 @@ def _validated(base: Flat, given: Flat, file: Path | None) -> Config:
         key, message = _explain(error, TASKS[task])
         from_file = file and not any(k.startswith(key) for k in given)
         raise InputError(f"{file}: {message}" if from_file else message) from None
+
+
+def settings_from(kind: type[S], overrides: Sequence[str]) -> S:
+    """A section by itself, from `key=value` words."""
+    try:
+        return kind.model_validate(_nest(parse_overrides(overrides)))
+    except ValidationError as error:
+        raise InputError(_explain(error, kind)[1]) from None
 
 
 def within(key: str, sections: Sequence[str]) -> bool:
@@ -131,7 +159,7 @@ def parse_overrides(overrides: Sequence[str]) -> Flat:
         key, equals, text = override.partition("=")
         if not equals or not key:
             raise InputError(f"'{override}' is not of the form key.path=value.")
-        is_text = key in (*FILE_KEYS, "name") and text not in ("", "null")
+        is_text = (key in (*FILE_KEYS, "name") or TEXT_KEYS.search(key)) and text not in ("", "null")
         given |= flatten({key: text if is_text else parse_yaml(text, key)})
     return given
 
@@ -187,7 +215,7 @@ def _with_absolute_files(flat: Flat, folder: Path) -> Flat:
     return found
 
 
-def _explain(error: ValidationError, kind: type[Config]) -> tuple[str, str]:
+def _explain(error: ValidationError, kind: type[BaseModel]) -> tuple[str, str]:
     """The key of the first problem, and a sentence about it."""
     problem = error.errors()[0]
     section: Any = kind
@@ -214,7 +242,7 @@ def _explain(error: ValidationError, kind: type[Config]) -> tuple[str, str]:
     return key, f"{key}: {cause}." if key else f"{cause}."
 
 
-def _key_hint(key: str, siblings: list[str], kind: type[Config]) -> str:
+def _key_hint(key: str, siblings: list[str], kind: type[BaseModel]) -> str:
     """Prefer the same name in another section; else compare last parts, as the rest is the same."""
     section, _, name = key.rpartition(".")
     elsewhere = [

@@ -106,6 +106,7 @@ def _check_network(config: Config, local: tuple[int, ...] | None, units: int) ->
         )
     if local and local[0] != units and network.shared_weights and network.actor == "local":
         raise InputError(
-            "network.shared_weights: all agents see the same here, so shared weights would make them act alike. "
+            "network.shared_weights: all agents see the same here, "
+            "so shared weights would make them act alike. "
             "Set it to false, or use network.actor=mlp."
         )

@@ -9,7 +9,7 @@ from wind_rllib.envs.estimator import Estimator
 from wind_rllib.envs.observer import Observation, Observer
 from wind_rllib.envs.sensors import Readings, Sensors
 from wind_rllib.envs.task import Episodes, Plant
-from wind_rllib.wakes.base import MAX_YAW, Simulation
+from wind_rllib.wakes.base import MAX_YAW, Flow, Simulation
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ class BatchedEnv:
         self._flow = self.model.simulation(self.settings.step_seconds)
         self._rotor_speed: Floats = np.zeros(yaw.shape)
         if self.sensors.needs_flow or self.model.has_memory:
-            self._advance()
+            self._solve()
 
     @property
     def done(self) -> bool:
@@ -72,7 +72,7 @@ class BatchedEnv:
     def current_flow(self) -> Simulation:
         """A reset leaves the flow unsolved unless a sensor needs it."""
         if not self.moment and not self.model.has_memory:
-            self._advance()
+            self._solve()
         return self._flow
 
     def read(self) -> Readings:
@@ -110,16 +110,12 @@ class BatchedEnv:
         self._yaws = wrap(self._yaws + turns + shift) * self.cases.active[:, None]
         if twin_turn is None:
             self._yaws[:, 1:] = 0.0
-        power, travel = self._advance(), np.abs(turns)
+        power, travel = self._solve().power, np.abs(turns)
         earned = power / self._rated_power - self.settings.travel_cost / self.settings.step_seconds * travel
         self._readings = self._observation = None
         return Step(power[:, 0], earned[:, 0] - earned[:, 1:].sum(axis=1), travel[:, 0], self.cases.active)
 
-    def _advance(self) -> Floats:
+    def _solve(self) -> Flow:
         flow = self._flow.advance(self.cases, np.minimum(np.maximum(self._yaws, -MAX_YAW), MAX_YAW))
         self._rotor_speed = flow.wind_speed[:, 0]
-        return flow.power
-
-
-def make_env(plant: Plant, local: bool = False) -> BatchedEnv:
-    return BatchedEnv(plant, local)
+        return flow

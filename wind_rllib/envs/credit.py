@@ -3,8 +3,8 @@
 import numpy as np
 
 from wind_rllib.arrays import Bools, Floats
-from wind_rllib.envs.graph import STRENGTH, downstream_distance
 from wind_rllib.envs.observer import Observation
+from wind_rllib.wakes.graph import STRENGTH, downstream_distance
 
 
 def credit(kind: str, gain: Floats, seen: Observation) -> Floats:

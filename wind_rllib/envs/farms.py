@@ -3,7 +3,7 @@
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats
-from wind_rllib.envs.batched import make_env
+from wind_rllib.envs.lifetime import make_env
 from wind_rllib.envs.sampling import SimulatedEnvs, StartYaw, Transition
 from wind_rllib.envs.simulators import Reply, Simulators, row_of
 from wind_rllib.envs.task import Task
@@ -44,7 +44,7 @@ class FarmSimulator:
 
     def __init__(self, task: Task, local: bool) -> None:
         self._task, self._env = task, make_env(task.plant, local)
-        self.spec = {name: np.zeros(entry.shape, entry.dtype) for name, entry in self._env.space.items()}
+        self.spec: Arrays = {name: 0 * entry.sample() for name, entry in self._env.space.items()}
 
     def reset(self, seed: int, options: Arrays) -> Arrays:
         yaw = options["yaw"].reshape(1, len(self._task.farm)) if "yaw" in options else None

@@ -81,7 +81,7 @@ class ForeignTask:
     def space(self) -> spaces.Dict:
         example = unit_view({k: v[None] for k, v in self.spec.items() if k not in BOUNDS}, self.units)
         if not self.is_graph:
-            return unit_space(*example["local"].shape[1:], self.units)
+            return unit_space(example["local"].shape[1:], self.units)
         whole = spaces.Box(0, self.units, example.pop("neighbours").shape[1:], np.int64)
         return spaces.Dict(
             {k: spaces.Box(-np.inf, np.inf, v.shape[1:]) for k, v in example.items()} | {"neighbours": whole}

@@ -14,12 +14,12 @@ from gymnasium import spaces
 from wind_rllib.arrays import Bools, Floats, wrap
 from wind_rllib.envs.actuator import ABSOLUTE_ZERO, target_yaw, turn_towards
 from wind_rllib.envs.estimator import Estimator
-from wind_rllib.envs.graph import EDGE_FEATURES, wake_graph
 from wind_rllib.envs.sensors import Channel, Readings, Sensors
 from wind_rllib.envs.settings import EnvSettings
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.turbine import Turbine
 from wind_rllib.wakes.base import Cases
+from wind_rllib.wakes.graph import EDGE_FEATURES, wake_graph
 
 Observation = dict[str, np.ndarray]
 BOUND = 10.0  # on every feature

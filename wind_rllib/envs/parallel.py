@@ -7,8 +7,8 @@ from gymnasium import spaces
 from pettingzoo import ParallelEnv
 
 from wind_rllib.arrays import Floats
-from wind_rllib.envs.batched import BatchedEnv
 from wind_rllib.envs.credit import credit
+from wind_rllib.envs.lifetime import make_env
 from wind_rllib.envs.observer import BOUND
 from wind_rllib.envs.task import Task
 
@@ -30,12 +30,12 @@ class ParallelYawEnv(ParallelEnv):
     render_mode = None
 
     def __init__(self, task: Task) -> None:
-        self._task, self._batch = task, BatchedEnv(task.plant, local=True)
+        self._task, self._batch = task, make_env(task.plant, local=True)
         self._rng = np.random.default_rng()
         self._index = {f"turbine_{task.farm.names[i]}": i for i in np.flatnonzero(task.farm.active)}
         self.possible_agents = list(self._index)
         self.agents: list[str] = []
-        shape = np.shape(self._batch.observer.space["local"].sample())[1:]
+        shape = np.shape(self._batch.space["local"].sample())[1:]
         self.observation_spaces = {agent: spaces.Box(-BOUND, BOUND, shape) for agent in self._index}
         self.action_spaces = {agent: spaces.Box(-1.0, 1.0, (1,)) for agent in self._index}
 

@@ -64,7 +64,7 @@ class SimulatedEnvs(ABC):
         gain, active, wind_speed = self._outcome()
         speed = None if wind_speed is None else wind_speed[rows]
         return Transition(
-            gain[rows], active[rows], ends.terminated[rows], ends.lost[rows], ends.over.any(), speed
+            gain[rows], active[rows], ends.terminated[rows], ends.lost[rows], bool(ends.over.any()), speed
         )
 
     def close(self) -> None:
@@ -84,6 +84,6 @@ class SimulatedEnvs(ABC):
         """`Transition`'s gain, active and wind speed. Called once after each step."""
 
 
-def unit_space(rows: int, features: int, units: int) -> spaces.Dict:
+def unit_space(shape: tuple[int, ...], units: int) -> spaces.Dict:
     """Of a task that is not a farm. `local` has a row for each unit, or one that all of them see."""
-    return spaces.Dict(local=spaces.Box(-np.inf, np.inf, (rows, features)), active=spaces.Box(0, 1, (units,)))
+    return spaces.Dict(local=spaces.Box(-np.inf, np.inf, shape), active=spaces.Box(0, 1, (units,)))

@@ -51,6 +51,7 @@ class Sensors:
             for quantity in dict.fromkeys(instrument.measures)
         ]
         self.needs_flow = any(c.quantity == "speed" and c.instrument != "farm" for c in self.channels)
+        self.is_noisy = any(self._noise(channel) for channel in self.channels)
         self.misreads_direction = any(
             c.quantity == "direction"
             and not c.settings.privileged

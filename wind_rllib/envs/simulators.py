@@ -62,7 +62,10 @@ class Simulators(ABC):
 
     @abstractmethod
     def start(self, seeds: Sequence[int], options: Arrays) -> int:
-        """Drop what is live, and start the first few of these episodes in the first slots. Returns how many."""
+        """Drop what is live, and start the first few of these episodes in the first slots.
+
+        Returns how many.
+        """
 
     @abstractmethod
     def step(self, inputs: Arrays) -> Ends: ...

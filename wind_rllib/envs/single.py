@@ -6,7 +6,7 @@ import gymnasium
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.envs.batched import BatchedEnv
+from wind_rllib.envs.lifetime import LifetimeEnv, make_env
 from wind_rllib.envs.observer import Observation
 from wind_rllib.envs.task import Task
 
@@ -23,6 +23,8 @@ class YawEnv(gymnasium.Env[Observation, Floats]):
         The farm's power less that at zero yaw (with `env.baseline: none`, just its power), less the cost
         of turning, in units of one turbine's rated power.
         `info` has each turbine's `power` in watts and `yaw` in degrees.
+        For a lifetime task it is the objective's gain, and `info` adds `revenue`, `cost`, `damage` and
+        `broken`.
     Episode end
         An episode of one step is a single decision, and terminates. A longer one is truncated after
         `env.episode_steps` steps.
@@ -31,8 +33,8 @@ class YawEnv(gymnasium.Env[Observation, Floats]):
     metadata = {"render_modes": ["rgb_array"], "render_fps": 8}
 
     def __init__(self, task: Task, render_mode: str | None = None) -> None:
-        self._task, self._batch, self.render_mode = task, BatchedEnv(task.plant), render_mode
-        self.observation_space = self._batch.observer.space
+        self._task, self._batch, self.render_mode = task, make_env(task.plant), render_mode
+        self.observation_space = self._batch.space
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (len(task.farm),))
 
     def reset(
@@ -48,6 +50,8 @@ class YawEnv(gymnasium.Env[Observation, Floats]):
         step = self._batch.step(np.asarray(action, dtype=float).reshape(1, len(self._task.farm)))
         terminated = self._task.settings.episode_steps == 1
         info = {"power": step.power[0], "yaw": self._batch.yaw[0].copy()}
+        if isinstance(self._batch, LifetimeEnv):
+            info |= {name: values[0].copy() for name, values in self._batch.books.items()}
         return self._observe(), float(step.gain.sum()), terminated, self._batch.done and not terminated, info
 
     def render(self) -> Any:

@@ -9,10 +9,22 @@ from wind_rllib.arrays import Floats, Ints
 from wind_rllib.envs.settings import EnvSettings, SensorSettings
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layouts import RandomLayouts
+from wind_rllib.lifetime.economy import Economy
+from wind_rllib.lifetime.loads import COMPONENTS
+from wind_rllib.lifetime.prices import YEAR
 from wind_rllib.wakes.base import Cases, WakeModel
 from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.processes import WindProcess
 from wind_rllib.wind.sources import Split
+
+
+@dataclass(frozen=True)
+class Market:
+    """The rest of what chance decides for a farm that wears."""
+
+    price: Floats  # (steps + 1, episodes)
+    elapsed: Floats  # (episodes,): the share of the horizon at the start
+    damage: Floats  # (episodes, turbines, components) at the start
 
 
 @dataclass(frozen=True)
@@ -25,6 +37,7 @@ class Episodes:
     stops_at: Floats  # the first moment at which a turbine is off: 0 for all along, inf for never
     groups: Ints  # (episodes,); episodes of different groups are independent
     noise_seed: int | None = None  # of the sensors; without one they are exact
+    market: Market | None = None
 
     @classmethod
     def steady(cls, farm: Farm, wind: Wind, steps: int) -> "Episodes":
@@ -41,7 +54,10 @@ class Episodes:
 
     def __getitem__(self, index: Any) -> "Episodes":
         x, y, stops_at, groups = self.x[index], self.y[index], self.stops_at[index], self.groups[index]
-        return Episodes(self.wind[:, index], x, y, stops_at, groups, self.noise_seed)
+        market = self.market and Market(
+            self.market.price[:, index], self.market.elapsed[index], self.market.damage[index]
+        )
+        return Episodes(self.wind[:, index], x, y, stops_at, groups, self.noise_seed, market)
 
     def exact(self) -> "Episodes":
         """The same with sensors that make no errors."""
@@ -60,6 +76,7 @@ class Plant:
     model: WakeModel
     settings: EnvSettings
     sensors: SensorSettings
+    economy: Economy | None = None
 
 
 @dataclass(frozen=True)
@@ -93,4 +110,11 @@ class Task:
         if self.settings.outages:
             fails = rng.random(x.shape) < self.settings.outages
             stops_at = np.minimum(stops_at, np.where(fails, rng.integers(steps, size=x.shape), np.inf))
-        return Episodes(wind, x, y, stops_at, groups, int(rng.integers(2**63)))
+        episodes = Episodes(wind, x, y, stops_at, groups, int(rng.integers(2**63)))
+        if economy := self.plant.economy:  # at any time of the farm's life, so with any damage
+            start = rng.uniform(0, YEAR, count) if wind.start is None else wind.start
+            price = economy.prices.at(start + self.settings.step_seconds * np.arange(steps + 1)[:, None])
+            return replace(
+                episodes, market=Market(price, rng.random(count), rng.random((*x.shape, len(COMPONENTS))))
+            )
+        return episodes

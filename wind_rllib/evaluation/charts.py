@@ -11,6 +11,7 @@ SUBJECT = "#0b63ce"
 COLOURS = {
     "lookup-table": "#2a9d5c", "serial-refine": "#e07b00", "optimum": "#444444",
     "cpc": "#888888", "ipc": "#e07b00", "ipc-2p": "#2a9d5c",
+    "face-wind": "#888888", "greedy-optimum": "#2a9d5c",
 }  # fmt: skip
 
 
@@ -24,6 +25,11 @@ def finish(axes: Axes, x_label: str, y_label: str) -> Axes:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(alpha=0.25)
     return axes
+
+
+def reference_marks(curve: Sequence[dict[str, Any]], gain: str) -> dict[str, float]:
+    levels = [100 * one[gain] / share for one in curve if (share := one["share_of_serial_refine_percent"])]
+    return {"serial-refine": levels[0]} if levels else {}
 
 
 def learning_curve(

@@ -21,6 +21,7 @@ from wind_rllib.optimize.table import YawTable
 from wind_rllib.progress import say
 from wind_rllib.wakes.base import MAX_YAW, Cases
 from wind_rllib.wakes.floris import Floris
+from wind_rllib.wakes.gch import GaussCurlHybrid
 
 HOURS_A_YEAR = 8766
 OPTIMISERS = {"serial-refine": OptimizerSettings(method="serial-refine"), "optimum": OptimizerSettings()}
@@ -44,7 +45,7 @@ class Comparison:
     def check_in_floris(self, count: int) -> dict[str, Any] | None:
         """The subject's last yaw of the first test episodes, solved by our model and by FLORIS itself."""
         model = self.task.model
-        if isinstance(model, Floris) or not count:
+        if not isinstance(model, GaussCurlHybrid) or not count:
             return None
         say(f"Checking the {self.subject} in FLORIS")
         cases = self.episodes[:count].at(self.episodes.steps)

@@ -41,4 +41,4 @@ def baselines(config: FarmConfig, task: Task) -> list[Baseline]:
 
 def _seconds_a_case(task: Task) -> float:
     """A fit to timings of the `alternating` optimiser."""
-    return 0.004 * (len(task.farm) / 16) ** 2.5 * task.model.cost
+    return 0.004 * (len(task.farm) / 16) ** 2.5 * task.model.cost * (3 if task.plant.economy else 1)

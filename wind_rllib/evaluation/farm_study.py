@@ -1,18 +1,27 @@
 """Steering a farm for energy."""
 
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from wind_rllib.arrays import Arrays
+import numpy as np
+
+from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.config.farm import FarmConfig
 from wind_rllib.envs.task import Task
-from wind_rllib.evaluation.comparison import compare
+from wind_rllib.evaluation.classical import Follower
+from wind_rllib.evaluation.comparison import OPTIMISERS, compare
 from wind_rllib.evaluation.held_out import held_out
-from wind_rllib.evaluation.outcomes import run_policy
+from wind_rllib.evaluation.outcomes import optimise, run_policy
 from wind_rllib.evaluation.study import Means, Results, Study, Validator
 from wind_rllib.evaluation.summary import as_text
 from wind_rllib.evaluation.validation import FarmValidator
+from wind_rllib.optimize import Optimum, optimize_yaw
+from wind_rllib.optimize.table import YawTable
+from wind_rllib.policies.domain import Domain
 from wind_rllib.progress import say
+from wind_rllib.wakes.base import Cases
+from wind_rllib.wind.conditions import Wind
 
 
 class FarmStudy(Study):
@@ -30,24 +39,36 @@ class FarmStudy(Study):
             f"Wind:  {task.wind.describe()}",
         ]
 
+    def described(self, shapes: dict[str, tuple[int, ...]]) -> dict[str, Any]:
+        """The fields of a policy's description."""
+        config = self.config
+        return {
+            "task": config.task,
+            "network": config.network,
+            "env": config.env,
+            "sensors": config.sensors,
+            "shapes": shapes,
+            "trained_on": self._domain,
+        }
+
     def policy(self, shapes: dict[str, tuple[int, ...]], weights: Arrays) -> Any:
         from wind_rllib.policies.policy import Policy, PolicyDescription
 
-        config = self.config
-        return Policy(
-            PolicyDescription(
-                task=config.task,
-                network=config.network,
-                env=config.env,
-                sensors=config.sensors,
-                shapes=shapes,
-            ),
-            weights,
-        )
+        return Policy(PolicyDescription(**self.described(shapes)), weights)
 
     def check_policy(self, policy: Any) -> None:
         super().check_policy(policy)
         policy.check_serves(self.task.farm)
+        policy.check_wind(self.test.wind)
+
+    def table_yaw(self, policy: Any, wind: Wind) -> Floats:
+        return policy.steady_yaw(self.task.farm, wind, self.task.model)
+
+    def optimise(self, wind: Wind, means: Means) -> Optimum:
+        cases = Cases.of(self.task.farm, wind)
+        return optimize_yaw(
+            self.task.model, cases, self.config.env.yaw_limit, self.config.optimizer, means.spread
+        )
 
     def validator(self, means: Means) -> Validator:
         say("Running Serial-Refine on the validation wind")
@@ -59,6 +80,35 @@ class FarmStudy(Study):
         contenders = {"policy": run_policy(self.task, self.test, policy)}
         comparison = compare(self.config, self.task, self.test, contenders, means.spread)
         return write_results(folder, self.config, comparison, training)
+
+    def report_table(self, folder: Path, table: YawTable, figures: Results, means: Means) -> Results:
+        """Beside the table, its method is run on each test case itself: the difference is the cost of the
+        grid."""
+        from wind_rllib.evaluation.report import write_results
+
+        task, settings = self.task, self.config.optimizer
+        name = next((name for name, known in OPTIMISERS.items() if known == settings), "table-method")
+        contenders = {
+            "table": Follower(table.look_up).run(task, self.test),
+            name: optimise(task, self.test, settings, means.spread),
+        }
+        return write_results(
+            folder, self.config, compare(self.config, task, self.test, contenders, means.spread), figures
+        )
+
+    @cached_property
+    def _domain(self) -> Domain:
+        steps = min(self.config.env.episode_steps, 100)
+        return Domain.of(
+            self.task.farm,
+            self.task.wind.paths(
+                np.random.default_rng(0),
+                20_000 // steps + 100,
+                steps,
+                self.config.env.step_seconds,
+                "training",
+            )[0],
+        )
 
     def as_text(self, results: Results) -> str:
         return as_text(results)

@@ -73,7 +73,8 @@ class ForeignStudy(Study):
 
     def describe(self) -> list[str]:
         return [
-            f"Env:   {self.config.env.id or 'served at ' + str(self.config.remote.broker)}, {self.task.units} in its action"
+            f"Env:   {self.config.env.id or 'served at ' + str(self.config.remote.broker)}, "
+            f"{self.task.units} in its action"
         ]
 
     def policy(self, shapes: dict[str, tuple[int, ...]], weights: Arrays) -> Any:

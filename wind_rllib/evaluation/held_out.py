@@ -14,7 +14,7 @@ STREAMS = {"validation": 1, "test": 2}  # training draws from streams that start
 
 def held_out(config: FarmConfig, task: Task, split: Literal["validation", "test"]) -> Episodes:
     settings = config.evaluation
-    steps = settings.episode_steps or config.env.episode_steps
+    steps = 1 if task.plant.economy else settings.episode_steps or config.env.episode_steps
     given = settings.test_episodes if split == "test" else settings.validation_episodes
     count = given or max(affordable_cases(task) // steps // (1 if split == "test" else 3), FEWEST_EPISODES)
     episodes = task.draw(np.random.default_rng([STREAMS[split], settings.seed]), count, split, steps)

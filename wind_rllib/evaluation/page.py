@@ -40,7 +40,7 @@ def png_bytes(figure: Figure) -> bytes:
 
 
 def as_pictures(figures: dict[str, Figure | None]) -> dict[str, str | None]:
-    return {name: figure and data_uri(png_bytes(figure), "png") for name, figure in figures.items()}
+    return {name: data_uri(png_bytes(figure), "png") if figure else None for name, figure in figures.items()}
 
 
 def data_uri(content: bytes, kind: str) -> str:

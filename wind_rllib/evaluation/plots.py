@@ -7,19 +7,16 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wind_rllib.arrays import Floats, mean_direction, wrap
-from wind_rllib.evaluation.charts import COLOURS, SUBJECT, finish, learning_curve
+from wind_rllib.evaluation.charts import COLOURS, SUBJECT, finish, learning_curve, reference_marks
 from wind_rllib.evaluation.comparison import Comparison
 
 GAIN = "Energy gain (%)"
 
 
 def energy_curve(curve: Sequence[dict[str, Any]]) -> Figure | None:
-    marks = {
-        "serial-refine": 100 * point["energy_gain_percent"] / share
-        for point in curve
-        if (share := point["share_of_serial_refine_percent"])
-    }
-    return learning_curve(curve, "energy_gain_percent", GAIN, "net_gain_percent", marks)
+    return learning_curve(
+        curve, "energy_gain_percent", GAIN, "net_gain_percent", reference_marks(curve, "energy_gain_percent")
+    )
 
 
 def gain_by_wind(comparison: Comparison) -> Figure | None:

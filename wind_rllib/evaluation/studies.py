@@ -8,6 +8,7 @@ from wind_rllib.evaluation.study import Study
 
 STUDIES = {
     "yaw": "farm_study.FarmStudy",
+    "lifetime": "lifetime.study.LifetimeStudy",
     "pitch": "pitch.study.PitchStudy",
     "gymnasium": "foreign_study.ForeignStudy",
 }

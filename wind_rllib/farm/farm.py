@@ -1,5 +1,6 @@
 """A wind farm: positions, turbine types, and which turbines run."""
 
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,9 @@ from wind_rllib.arrays import Bools, Floats
 from wind_rllib.errors import InputError
 from wind_rllib.farm import layouts
 from wind_rllib.farm.layout_files import read_layout
-from wind_rllib.farm.turbine import DEFAULT_TURBINE, Turbine, load_turbine
+from wind_rllib.farm.turbine import DEFAULT_TURBINE, Turbine
+from wind_rllib.farm.turbine_files import load_turbine
+from wind_rllib.files.settings import ReadSettings
 from wind_rllib.files.text import looks_like_file
 
 TurbineLike = str | Path | Turbine
@@ -20,7 +23,7 @@ TurbineLike = str | Path | Turbine
 class Farm:
     """Turbines at `x` (east) and `y` (north), in metres.
 
-    `turbine` is a name or a FLORIS turbine file, or one of these for each position. `switched_off` lists
+    `turbine` is a name or a turbine file, or one of these for each position. `switched_off` lists
     turbines by name or by number from 0; they give no power and cast no wake. `floris_settings` holds the
     solver, flow_field and wake sections of the FLORIS input file that the farm came from.
     """
@@ -55,15 +58,16 @@ class Farm:
         scale_to_rotor: bool = False,
         switched_off: Sequence[int | str] = (),
         seed: int = 0,
+        read: ReadSettings | dict[str, Any] | None = None,
     ) -> "Farm":
-        """A named layout, a CSV of positions or a FLORIS v4 input file.
+        """A named layout, a table of positions, or a FLORIS v4 or windIO file.
 
         `turbine` replaces the layout's own; with `scale_to_rotor` distances grow with the rotor.
-        `spacing`, in rotor diameters, and `seed` shape generated layouts.
+        `spacing`, in rotor diameters, and `seed` shape generated layouts. `read` says how to read a table.
         """
         found: dict[str, Any]
         if isinstance(layout, Path) or looks_like_file(layout):
-            found = read_layout(Path(layout))
+            found = read_layout(Path(layout), ReadSettings.model_validate(read), turbine is None)
         elif layout in layouts.REAL_FARMS:
             found = dict(zip(("x", "y", "turbine"), layouts.real_farm(layout), strict=True))
         elif layout in layouts.PAPER_FARMS:
@@ -72,7 +76,10 @@ class Farm:
             x, y = layouts.generate(layout, tuple(np.broadcast_to(spacing, 2)), seed)
             own = _turbines(turbine or DEFAULT_TURBINE, 1)[0]
             found = {"x": x * own.diameter, "y": y * own.diameter, "turbine": own}
-        chosen = None if turbine is None else _turbines(turbine, 1)[0]
+        chosen, heights = (
+            None if turbine is None else _turbines(turbine, 1)[0],
+            found.pop("hub_heights", None),
+        )
         try:
             if chosen and scale_to_rotor:
                 if "turbine" not in found:
@@ -80,7 +87,14 @@ class Farm:
                 original = cls(**found)
                 scale = chosen.diameter / original.diameter
                 found |= {"x": original.x * scale, "y": original.y * scale}
-            return cls(**(found | {"turbine": chosen} if chosen else found), switched_off=switched_off)
+            found |= {"turbine": chosen} if chosen else {}
+            if heights is not None:
+                pairs = list(
+                    zip(_turbines(found.get("turbine", DEFAULT_TURBINE), len(heights)), heights, strict=True)
+                )
+                raised = {(kind, height): kind.at_height(height) for kind, height in set(pairs)}
+                found["turbine"] = [raised[pair] for pair in pairs]
+            return cls(**found, switched_off=switched_off)
         except InputError as error:
             raise InputError(f"{layout}: {error}") from None
 
@@ -132,9 +146,9 @@ class Farm:
     def _check_names(self) -> None:
         if len(self.names) != len(self):
             raise InputError(f"There are {len(self)} turbines but {len(self.names)} names.")
-        for index, name in enumerate(self.names):
-            if self.names.index(name) != index:
-                raise InputError(f"Duplicate turbine: the name '{name}' is used twice.")
+        name, count = Counter(self.names).most_common(1)[0]
+        if count > 1:
+            raise InputError(f"Duplicate turbine: the name '{name}' is used twice.")
 
     def _check_spacing(self) -> None:
         distance = np.hypot(self.x[:, None] - self.x, self.y[:, None] - self.y)

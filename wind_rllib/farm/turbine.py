@@ -1,20 +1,15 @@
 """Turbine types, held as FLORIS v4 defines them."""
 
 from dataclasses import dataclass, field
-from functools import cache
-from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.errors import InputError, hint
-from wind_rllib.files.text import looks_like_file, package_file
-from wind_rllib.files.yaml_file import read_yaml
+from wind_rllib.errors import InputError
 
 DEFAULT_TURBINE = "nrel_5MW"
-PYWAKE_TURBINES = {"V80": ("hornsrev1", "V80"), "SWT-2.3": ("lillgrund", "SWT23")}
+AIR_DENSITY = 1.225
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,22 +37,19 @@ class Turbine:
         running = np.flatnonzero(self.powers > 0)
         return float(self.speeds[max(running[0] - 1, 0)]), float(self.speeds[running[-1]])
 
+    def is_like(self, diameter: float, rated_power: float) -> bool:
+        return bool(np.allclose([self.diameter, self.rated_power], [diameter, rated_power], rtol=0.01))
+
+    def at_height(self, hub_height: float) -> "Turbine":
+        return turbine_from_definition(
+            self.definition | {"hub_height": float(hub_height)}, f"{self.name} at {hub_height:g} m"
+        )
+
     def power(self, speed: Floats) -> Floats:
         return np.interp(speed, self.speeds, self.powers, left=0.0, right=0.0)
 
     def thrust_coefficient(self, speed: Floats) -> Floats:
         return np.interp(speed, self.speeds, self.thrust_coefficients, left=0.0, right=0.0)
-
-
-def load_turbine(name: str | Path) -> Turbine:
-    """One of FLORIS's library, the V80 or SWT-2.3 from PyWake, or a FLORIS turbine file."""
-    if isinstance(name, Path) or is_turbine_file(name):
-        return turbine_from_definition(read_yaml(Path(name)), str(name))
-    return _named_turbine(name)
-
-
-def is_turbine_file(name: str) -> bool:
-    return looks_like_file(name) and name not in PYWAKE_TURBINES
 
 
 def turbine_from_definition(definition: dict[str, Any], source: str) -> Turbine:
@@ -94,35 +86,20 @@ def turbine_from_definition(definition: dict[str, Any], source: str) -> Turbine:
     return Turbine(name, diameter, hub_height, speeds, 1e3 * kilowatts, thrust, definition)
 
 
-@cache
-def _named_turbine(name: str) -> Turbine:
-    if name in PYWAKE_TURBINES:
-        return turbine_from_definition(_pywake_definition(name), name)
-    library = {path.stem: path for path in sorted(package_file("floris", "turbine_library").glob("*.yaml"))}
-    if name not in library:
-        raise InputError(f"Unknown turbine '{name}'. {hint(name, [*library, *PYWAKE_TURBINES])}")
-    return turbine_from_definition(read_yaml(library[name]), name)
-
-
-def _pywake_definition(name: str) -> dict[str, Any]:
-    """PyWake has the curves and sizes. Yaw loss, tilt and tip speed ratio are FLORIS's usual values."""
-    module_name, class_name = PYWAKE_TURBINES[name]
-    module = import_module(f"py_wake.examples.data.{module_name}")
-    turbine = getattr(module, class_name)()
-    speeds = module.power_curve[:, 0]
-    return {
-        "turbine_type": name,
-        "hub_height": float(turbine.hub_height()),
-        "rotor_diameter": float(turbine.diameter()),
-        "TSR": 8.0,
-        "operation_model": "cosine-loss",
-        "power_thrust_table": {
-            "ref_air_density": 1.225,
-            "ref_tilt": 5.0,
-            "cosine_loss_exponent_yaw": 1.88,
-            "cosine_loss_exponent_tilt": 1.88,
-            "wind_speed": speeds.tolist(),
-            "power": (turbine.power(speeds) / 1e3).tolist(),
-            "thrust_coefficient": turbine.ct(speeds).tolist(),
-        },
+def turbine_from_curves(
+    name: str, diameter: float, hub_height: float, speeds: Floats, watts: Floats, thrust: Floats, source: str
+) -> Turbine:
+    """Yaw loss, tilt and tip speed ratio are FLORIS's usual values."""
+    table = {
+        "ref_air_density": AIR_DENSITY,
+        "ref_tilt": 5.0,
+        "cosine_loss_exponent_yaw": 1.88,
+        "cosine_loss_exponent_tilt": 1.88,
+        "wind_speed": speeds.tolist(),
+        "power": (watts / 1e3).tolist(),
+        "thrust_coefficient": thrust.tolist(),
     }
+    sizes = {"turbine_type": name, "hub_height": hub_height, "rotor_diameter": diameter, "TSR": 8.0}
+    return turbine_from_definition(
+        sizes | {"operation_model": "cosine-loss", "power_thrust_table": table}, source
+    )

@@ -34,7 +34,8 @@ def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:
             return files[path.resolve()]
         if (size := path.stat().st_size) > largest:
             raise InputError(
-                f"{path}: has {size / 2**20:,.0f} MB, and the limit for such a file is {largest // 2**20:,} MB."
+                f"{path}: has {size / 2**20:,.0f} MB, "
+                f"and the limit for such a file is {largest // 2**20:,} MB."
             )
         if not path.is_file() and not path.is_dir():
             raise InputError(f"{path}: not an ordinary file.")

@@ -5,11 +5,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from safetensors import SafetensorError, safe_open
-from safetensors.numpy import save
+from safetensors import SafetensorError
+from safetensors.numpy import load, save
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.errors import InputError
+from wind_rllib.files.recording import read_bytes
 from wind_rllib.files.text import write_atomically
 
 
@@ -19,12 +20,12 @@ def write_tensors(path: Path, arrays: Arrays, description: dict[str, Any]) -> No
 
 
 def read_tensors(path: Path, newest_format: int) -> tuple[Arrays, dict[str, Any]]:
+    data = read_bytes(path)
     try:
-        with safe_open(path, framework="numpy") as file:
-            description = json.loads((file.metadata() or {})["wind_rllib"])
-            arrays = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118
+        arrays, header = load(data), json.loads(data[8 : 8 + int.from_bytes(data[:8], "little")])
+        description = json.loads(header["__metadata__"]["wind_rllib"])
         version = description["format"]
-    except (SafetensorError, OSError, KeyError, TypeError, ValueError):
+    except (SafetensorError, KeyError, TypeError, ValueError):
         raise InputError(f"{path}: damaged, or not written by wind-rllib.") from None
     check_format(version, newest_format, str(path))
     return arrays, description

@@ -6,18 +6,38 @@ import uuid
 from importlib.util import find_spec
 from pathlib import Path
 
-from wind_rllib.errors import InputError
-from wind_rllib.files.recording import read_bytes
+from wind_rllib.errors import InputError, notify
+from wind_rllib.files.recording import LARGEST_FILE, read_bytes
+
+MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32"), (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16"),
+]  # fmt: skip
 
 
-def read_text(path: Path) -> str:
-    data = read_bytes(path)
-    is_utf16 = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+def read_text(path: Path, largest: int = LARGEST_FILE) -> str:
+    return as_utf8(read_bytes(path, largest), path).decode()
+
+
+def as_utf8(data: bytes, path: Path, encoding: str | None = None, key: str = "") -> bytes:
+    """Without a byte-order mark. `key` is the setting that gave `encoding`, or could."""
+    marked = next((name for mark, name in MARKS if data.startswith(mark)), None)
+    if not marked and b"\0" in data[:2]:
+        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    if not (marked or encoding) and data.isascii():
+        return data
     try:
-        return data.decode("utf-16" if is_utf16 else "utf-8-sig")
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(f"{path}, line {line}: not UTF-8 text. Save the file as UTF-8.") from None
+        return data.decode(marked or encoding or "utf-8").lstrip("\ufeff").encode()
+    except LookupError:
+        raise InputError(f"{key}: '{encoding}' is not an encoding like cp1250 or latin-1.") from None
+    except UnicodeError:
+        if marked or encoding:
+            raise InputError(f"{path}: not {marked or encoding} text throughout.") from None
+    advice = f"set {key}" if key else "save it as UTF-8"
+    notify(
+        f"{path} is not UTF-8, so it is read as Western European Windows text. If names look wrong, {advice}."
+    )
+    return data.decode("cp1252", errors="replace").encode()
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -53,14 +53,12 @@ def optimize_yaw(
 def _optimize_chunk(model: WakeModel, limit: float, settings: OptimizerSettings, cases: Cases) -> Optimum:
     yaw = np.zeros(cases.x.shape)
     best = Optimum(yaw, model.farm_power(cases, yaw), np.ones(len(cases), dtype=int))
-    ceiling = cases.active @ np.array([turbine.rated_power for turbine in model.farm.turbines])
-    rows = np.flatnonzero(
-        model.farm.may_steer(cases.wind.speed) & (best.power * (1 + SMALLEST_GAIN) < ceiling)
-    )
+    worthwhile = best.power + SMALLEST_GAIN * np.abs(best.power)
+    rows = np.flatnonzero(model.farm.may_steer(cases.wind.speed) & (worthwhile < model.ceiling(cases)))
     if len(rows):
         search = Search(model, cases[rows], limit, settings)
         METHODS[settings.method](search)
         best.evaluations[rows] += search.evaluations
-        gains = search.power > best.power[rows] * (1 + SMALLEST_GAIN)
+        gains = search.power > worthwhile[rows]
         best.yaw[rows[gains]], best.power[rows[gains]] = search.yaw[gains], search.power[gains]
     return best

@@ -39,7 +39,7 @@ def alternate(search: Search, response: Response) -> None:
     for _ in range(MAX_SWEEPS):
         before = search.power[rows]
         _sweep(search, rows, response)
-        rows = rows[search.power[rows] > before * (1 + SETTLED)]
+        rows = rows[search.power[rows] > before + SETTLED * np.abs(before)]
 
 
 def coarse_to_fine(search: Search, rows: Ints, turbine: Ints) -> None:

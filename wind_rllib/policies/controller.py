@@ -11,6 +11,7 @@ from wind_rllib.envs.sensors import Sensors
 from wind_rllib.envs.settings import EnvSettings, SensorSettings
 from wind_rllib.errors import InputError, hint
 from wind_rllib.farm.farm import Farm
+from wind_rllib.wind.conditions import Wind
 
 
 class Controller:
@@ -23,10 +24,13 @@ class Controller:
         sensing: SensorSettings,
         local: bool,
         act: Callable[[Observation], Floats],
+        check_wind: Callable[[Wind], None],
     ) -> None:
         sensors = Sensors(farm, sensing, anemometers=local)
         sensors.channels = [channel for channel in sensors.channels if not channel.settings.privileged]
         self._farm, self._act, self._observer = farm, act, Observer(farm, env, sensors, local)
+        # Noisy readings stray outside the training wind all the time, and did so in training.
+        self._check_wind = None if sensors.is_noisy else check_wind
         self.step_seconds = env.step_seconds
         self.inputs = {
             channel.name: channel.count for channel in sensors.channels
@@ -49,11 +53,15 @@ class Controller:
             raise InputError(f"Unknown reading '{unknown[0]}'. {hint(unknown[0], self.inputs)}")
         turbines = len(self._farm)
         rows = {name: checked_row(name, readings.get(name), count) for name, count in self.inputs.items()}
-        if negative := [name for name, row in rows.items() if "direction" not in name and (row < 0).any()]:
+        if negative := [
+            name for name, row in rows.items() if name.endswith(("speed", "intensity")) and (row < 0).any()
+        ]:
             raise InputError(f"{negative[0]}: must not be negative.")
         now = checked_row("heading", heading, turbines)
         active = checked_row("running", self._farm.active if running is None else running, turbines) > 0
         action = self._act(self._observer.observe(rows, now, active))
+        if self._check_wind:
+            self._check_wind(self._observer.wind)
         return ((now - self._observer.turn(action, now) * active) % 360)[0]
 
 

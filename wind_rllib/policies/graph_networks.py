@@ -5,9 +5,9 @@ from torch import Tensor, nn
 from torch.nn.functional import silu
 from torch_geometric.nn import GENConv, MessagePassing
 
-from wind_rllib.envs.graph import EDGE_FEATURES, STRENGTH
 from wind_rllib.policies.layers import Shapes, Tensors, perceptron, zero_linear
 from wind_rllib.policies.settings import NetworkSettings
+from wind_rllib.wakes.graph import EDGE_FEATURES, STRENGTH
 
 Edges = tuple[Tensor, Tensor]  # index (2, edges) of sender and receiver; features (edges, EDGE_FEATURES)
 

@@ -7,12 +7,14 @@ from pydantic import ValidationError
 
 from wind_rllib.errors import InputError
 from wind_rllib.files.tensors import read_tensors
+from wind_rllib.policies.lifetime import LifetimeDescription, LifetimePolicy
 from wind_rllib.policies.policy import Policy, PolicyDescription
 from wind_rllib.policies.stored import FILE_NAME, FORMAT, Description
 from wind_rllib.policies.unit_policies import ForeignDescription, ForeignPolicy, PitchDescription, PitchPolicy
 
 KINDS: dict[str, tuple[type, type[Description]]] = {
     "yaw": (Policy, PolicyDescription),
+    "lifetime": (LifetimePolicy, LifetimeDescription),
     "pitch": (PitchPolicy, PitchDescription),
     "gymnasium": (ForeignPolicy, ForeignDescription),
 }

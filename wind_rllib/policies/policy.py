@@ -1,5 +1,7 @@
 """A policy that steers a farm."""
 
+from collections.abc import Callable
+
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
@@ -14,6 +16,7 @@ from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.policies.actor_critic import as_tensors, loaded_actor, shapes_of
 from wind_rllib.policies.controller import Controller
+from wind_rllib.policies.domain import Domain
 from wind_rllib.policies.stored import Description, StoredPolicy
 from wind_rllib.wakes import wake_model
 from wind_rllib.wakes.base import WakeModel
@@ -26,10 +29,12 @@ SETTLED_STEPS = 10
 class PolicyDescription(Description):
     env: EnvSettings
     sensors: SensorSettings
+    trained_on: Domain | None = None
 
 
 class Policy(StoredPolicy):
     description: PolicyDescription
+    extra_features = 0  # of a turbine, beyond those of `Observer`
 
     def __init__(self, description: PolicyDescription, weights: Arrays) -> None:
         self.description, self.weights = description, weights
@@ -44,14 +49,25 @@ class Policy(StoredPolicy):
         A policy that acts over many steps, or reads the flow within the farm, is run in the `gch` model on
         exact readings until it has had time to settle.
         """
-        return self.steady_yaw(farm, Wind.checked(wind_direction, wind_speed, turbulence_intensity))
+        wind = Wind.checked(wind_direction, wind_speed, turbulence_intensity)
+        self.check_wind(wind)
+        return self.steady_yaw(farm, wind)
 
     def controller(self, farm: Farm) -> Controller:
         """For stepping the policy with sensor readings."""
         self.check_serves(farm)
-        return Controller(farm, self.description.env, self.description.sensors, self.is_local, self.act)
+        return Controller(
+            farm, self.description.env, self.description.sensors, self.is_local, self.act, self.check_wind
+        )
 
-    def steady_yaw(self, farm: Farm, wind: Wind, model: WakeModel | None = None) -> Floats:
+    def steady_yaw(
+        self,
+        farm: Farm,
+        wind: Wind,
+        model: WakeModel | None = None,
+        act: Callable[[Observation], Floats] | None = None,
+    ) -> Floats:
+        act = act or self.act
         observer, sensors = self.check_serves(farm)
         settings = self.description.env
         if not len(wind):
@@ -60,7 +76,7 @@ class Policy(StoredPolicy):
             cases = Episodes.steady(farm, wind, 0).at(0)
             heading = np.repeat(wind.direction[:, None], len(farm), axis=1)
             observer.reset(cases.x, cases.y)
-            action = self.act(observer.observe(sensors.free_stream(wind), heading, cases.active))
+            action = act(observer.observe(sensors.free_stream(wind), heading, cases.active))
             return _tidy(observer.turn(action, heading) * cases.active)
         plant = Plant(model or wake_model("gch", farm), settings.for_evaluation(), self.description.sensors)
         env = BatchedEnv(plant, self.is_local)
@@ -72,7 +88,7 @@ class Policy(StoredPolicy):
         )
         recent: list[Floats] = []
         while not env.done:
-            env.step(self.act(env.observe()))
+            env.step(act(env.observe()))
             recent = [*recent[1 - SETTLED_STEPS :], env.yaw]
         return _tidy(np.mean(recent, axis=0))
 
@@ -86,6 +102,10 @@ class Policy(StoredPolicy):
                 action[start : start + size] = self._actor.mean(as_tensors(part)).numpy()
         return action
 
+    def check_wind(self, wind: Wind) -> None:
+        if self.description.trained_on:
+            self.description.trained_on.check_wind(wind)
+
     def check_serves(self, farm: Farm) -> tuple[Observer, Sensors]:
         """Refuses a farm that the weights do not fit. Returns the policy's view of one that they do."""
         description = self.description
@@ -95,9 +115,14 @@ class Policy(StoredPolicy):
                 f"This policy has weights for each of {turbines} turbines and cannot steer {len(farm)}. "
                 "One with network.actor=graph serves any number."
             )
+        if description.trained_on:
+            description.trained_on.check_farm(farm)
         sensors = Sensors(farm, description.sensors, self.is_local)
         observer = Observer(farm, description.env, sensors, self.is_local)
-        if not description.sensors.grid.privileged and shapes_of(observer.space)["turbines"][1] != features:
+        if (
+            not description.sensors.grid.privileged
+            and shapes_of(observer.space)["turbines"][1] != features - self.extra_features
+        ):
             raise InputError(
                 "This policy reads a grid of sensors, and that grid has another size on this farm."
             )

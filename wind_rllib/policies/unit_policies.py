@@ -77,7 +77,10 @@ class PitchController:
         self._pilot = self._policy.pilot()
 
     def step(self, signals: Mapping[str, float]) -> Floats:
-        """Degrees to add to the collective pitch demand of each blade. A step that is refused changes nothing."""
+        """Degrees to add to the collective pitch demand of each blade.
+
+        A step that is refused changes nothing.
+        """
         if unknown := sorted(signals.keys() - set(self.inputs)):
             raise InputError(f"Unknown signal '{unknown[0]}'. {hint(unknown[0], self.inputs)}")
         return self._pilot.step(np.hstack([checked_row(name, signals.get(name), 1) for name in self.inputs]))[
@@ -94,7 +97,10 @@ class ForeignPolicy(_UnitPolicy):
     description: ForeignDescription
 
     def act(self, observation: Any) -> Floats:
-        """The action for one observation. One that is not a Box must be flattened by `gymnasium.spaces.flatten`."""
+        """The action for one observation.
+
+        One that is not a Box must be flattened by `gymnasium.spaces.flatten`.
+        """
         shapes = self.description.shapes
         try:
             given = (

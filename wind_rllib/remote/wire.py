@@ -15,7 +15,7 @@ from wind_rllib.arrays import Arrays
 
 VERSION = 1
 LARGEST_MESSAGE = 16 * 2**20  # bytes
-TYPES = [np.dtype("<f8"), np.dtype("<f4"), np.dtype("<i8")]
+TYPES: list[np.dtype] = [np.dtype("<f8"), np.dtype("<f4"), np.dtype("<i8")]
 MOST_AXES = 8
 
 _FILES = descriptor_pb2.FileDescriptorSet.FromString((Path(__file__).parent / "protocol.desc").read_bytes())

@@ -51,7 +51,8 @@ TURBINE = _record(
     modal_mass=2, modal_stiffness=2, modal_damping=2,
     spin_stiffness=2,  # times the rotor speed squared
     spin_force=2,  # likewise; it straightens a coned blade
-    shape_mass=2, shape_radius=2, shape_arm=2, shape_cone=2,  # sums over a blade's mass times the mode's shape
+    # Sums over a blade's mass times the mode's shape.
+    shape_mass=2, shape_radius=2, shape_arm=2, shape_cone=2,
     floor_torque=SCHEDULE_POINTS, floor_pitch=SCHEDULE_POINTS,  # the least pitch, by torque
     schedule_pitch=SCHEDULE_POINTS, pitch_p=SCHEDULE_POINTS, pitch_i=SCHEDULE_POINTS,
 )  # fmt: skip

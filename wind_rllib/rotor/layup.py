@@ -29,7 +29,10 @@ def sections_from_layup(
     chord: Floats,
     thickness: Floats,
 ) -> Floats:
-    """Mass for each metre, flapwise and edgewise stiffness: (3, stations). `airfoils` go from thin to thick."""
+    """Mass for each metre, flapwise and edgewise stiffness: (3, stations).
+
+    `airfoils` go from thin to thick.
+    """
     shapes = np.array([_by_arc(np.array([one["coordinates"][axis] for axis in "xy"]).T) for one in airfoils])
     thicknesses = [one["rthick"] for one in airfoils]
     sections = []
@@ -64,12 +67,12 @@ def _section(
         start, end = _extent(webs.get(layer.get("web"), layer), anchors, station, float(widths.sum()))
         if "web" in layer:
             ends = contour[[round(start * STRIPS), round(end * STRIPS)]]
-            places = np.linspace(*ends, 21)[1::2]
+            places = np.linspace(ends[0], ends[1], 21)[1::2]
             areas = np.full(len(places), thick * np.hypot(*(ends[1] - ends[0])) / len(places))
         else:
             covered = np.diff(np.clip(np.arange(STRIPS + 1), start * STRIPS, end * STRIPS))
             places, areas = middles + inwards * (depth + thick / 2)[:, None], covered * thick * widths
-            depth += covered * thick
+            depth = depth + covered.astype(float) * thick
         strips.append(np.column_stack([places, np.outer(areas, materials[layer["material"]])]))
     x, y, axial, mass = np.concatenate(strips).T
     flap, edge = np.linalg.eigvalsh(np.cov([x, y], aweights=axial, bias=True) * axial.sum())

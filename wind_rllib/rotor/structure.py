@@ -11,7 +11,8 @@ BLADE_DAMPING, TOWER_DAMPING = 0.01, 0.01  # shares of critical
 
 
 class Structure:
-    """`turbine` and `elements` are the kernel's records, and `polars` is (elements, angles, lift and drag)."""
+    """`turbine` and `elements` are the kernel's records, and `polars` is (elements, angles, lift and
+    drag)."""
 
     def __init__(self, rotor: Rotor) -> None:
         self._rotor, blade = rotor, rotor.blade

@@ -33,7 +33,10 @@ def trial_bundles(config: Config, seeds: int) -> list[Bundle]:
 
 
 def check_fit(wanted: list[Bundle], asker: str) -> None:
-    """Ray would wait for ever. A local one is checked before it starts; a cluster, with all that it can grow to."""
+    """Ray would wait for ever.
+
+    A local one is checked before it starts; a cluster, with all that it can grow to.
+    """
     nodes = _cluster_nodes() if cluster.is_joined() else [(_this_machine(wanted), 1.0)]
     total: Counter[str] = sum(map(Counter, wanted), Counter())
     place = "the cluster can have at most" if cluster.is_joined() else "this machine has"
@@ -41,7 +44,8 @@ def check_fit(wanted: list[Bundle], asker: str) -> None:
         there = sum(node.get(name, 0) * count for node, count in nodes if node.get(name))
         if amount > there + 1e-6:
             raise InputError(
-                f"{asker} needs {amount:g} {name} for its learners, env runners and simulators, and {place} {there:g}. "
+                f"{asker} needs {amount:g} {name} for its learners, env runners and simulators, "
+                f"and {place} {there:g}. "
                 "Lower training.env_runners, training.learners or remote.workers."
             )
     for bundle in wanted:

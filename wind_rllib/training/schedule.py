@@ -7,10 +7,10 @@ import numpy as np
 from wind_rllib.arrays import Bools, Floats, mean_direction
 from wind_rllib.config.schema import Config
 from wind_rllib.config.tasks import AnyTask
-from wind_rllib.envs.graph import overlap
 from wind_rllib.envs.task import Task
 from wind_rllib.optimize.search import turbine_order
 from wind_rllib.wakes.base import Cases
+from wind_rllib.wakes.graph import overlap
 from wind_rllib.wind.conditions import Wind
 
 WAKED = 0.1  # mean overlap above which two turbines do not learn at the same time
@@ -46,7 +46,7 @@ def _turns(config: Config, task: AnyTask) -> Bools:
     order = config.schedule.order
     if not isinstance(task, Task):
         each = np.eye(task.units, dtype=bool)
-        return {"together": each.any(axis=0, keepdims=True), "reverse": each[::-1]}.get(order, each)
+        return {"together": np.ones((1, task.units), dtype=bool), "reverse": each[::-1]}.get(order, each)
     farm = task.farm
     if order == "together":
         return farm.active[None]

@@ -2,29 +2,43 @@
 
 import copy
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 from wind_rllib.errors import InputError, hint, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layout_files import FLORIS_SECTIONS
-from wind_rllib.files.text import package_file
+from wind_rllib.files.text import looks_like_file, package_file
 from wind_rllib.files.yaml_file import read_yaml
 from wind_rllib.wakes.base import WakeModel
+from wind_rllib.wakes.bastankhah import Bastankhah
 from wind_rllib.wakes.floris import Floris
 from wind_rllib.wakes.gch import GaussCurlHybrid, QuasiDynamic
 from wind_rllib.wakes.gch_constants import NotCovered
+from wind_rllib.wakes.pywake import PyWake
+from wind_rllib.wakes.surrogate import Surrogate
 
-MODELS: dict[str, type[WakeModel]] = {model.name: model for model in (GaussCurlHybrid, Floris, QuasiDynamic)}
+MODELS: dict[str, type[WakeModel]] = {
+    model.name: model for model in (GaussCurlHybrid, Floris, QuasiDynamic, Bastankhah, PyWake)
+}
 
 
-def wake_model(name: str, farm: Farm, *, shear: float | None = None, veer: float | None = None) -> WakeModel:
-    """The wake model `name` for `farm`, set up as the farm's FLORIS file says, or else as FLORIS's default.
+def wake_model(
+    name: str, farm: Farm, *, shear: float | None = None, veer: float | None = None, pywake: Any = None
+) -> WakeModel:
+    """The wake model `name` for `farm`, or the surrogate in that file.
 
-    Where `gch` does not cover those settings, FLORIS itself is used, with a notice.
+    The models of FLORIS's kind are set up as the farm's FLORIS file says, or else as FLORIS's default. Where
+    `gch` does not cover that, FLORIS itself is used, with a notice. `pywake` is a config's section of that
+    name.
     """
+    if looks_like_file(str(name)):
+        return Surrogate.load(Path(name), farm)
     if name not in MODELS:
         raise InputError(f"Unknown wake model '{name}'. {hint(name, MODELS)}")
-    settings = copy.deepcopy(farm.floris_settings or _default_settings())
+    if veer and name in ("bastankhah", "pywake"):
+        raise InputError(f"wind.veer: the wake model {name} has none.")
+    settings = copy.deepcopy(farm.floris_settings or _default_settings()) | {"pywake": pywake}
     given = {"wind_shear": shear, "wind_veer": veer}
     settings["flow_field"] |= {key: value for key, value in given.items() if value is not None}
     try:

@@ -52,9 +52,10 @@ class Flow:
 
     power: Floats  # W
     wind_speed: Floats  # m/s, the cubic mean over the rotor
+    turbulence_intensity: Floats  # with what wakes add; travelling wakes give only the ambient
 
     def __getitem__(self, index: Any) -> "Flow":
-        return Flow(self.power[index], self.wind_speed[index])
+        return Flow(self.power[index], self.wind_speed[index], self.turbulence_intensity[index])
 
 
 class Simulation(Protocol):
@@ -102,6 +103,10 @@ class WakeModel(ABC):
     @abstractmethod
     def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
         """Steady wind speed at hub height. `yaw` is (cases, turbines); the rest are (cases, places)."""
+
+    def ceiling(self, cases: Cases) -> Floats:
+        """The farm power that no steering can exceed."""
+        return cases.active @ np.array([turbine.rated_power for turbine in self.farm.turbines])
 
     def simulation(self, step_seconds: float) -> Simulation:
         return _Steady(self)

@@ -11,14 +11,14 @@ import numpy as np
 from wind_rllib.arrays import Floats
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
-from wind_rllib.wakes.base import Cases, Flow, WakeModel
+from wind_rllib.farm.layout_files import FLORIS_SECTIONS
+from wind_rllib.wakes.base import Cases
+from wind_rllib.wakes.library import LibraryModel
 from wind_rllib.wind.conditions import Wind
 
-ROTORS_PER_RUN = 8_000  # cases times turbines; FLORIS is slower for each case beyond this
 
-
-class Floris(WakeModel):
-    """Any model that FLORIS has. Turbines that are switched off are left out of the farm that it is given."""
+class Floris(LibraryModel):
+    """Any model that FLORIS has."""
 
     name = "floris"
     cost = 300.0
@@ -56,7 +56,7 @@ class Floris(WakeModel):
         kinds = self.farm.types
         # FLORIS tells turbine types apart by name alone.
         definitions = [kind.definition | {"turbine_type": f"type_{i}"} for i, kind in enumerate(kinds)]
-        content = self.settings | {
+        content = {section: self.settings[section] for section in FLORIS_SECTIONS} | {
             "name": "wind-rllib",
             "description": "",
             "floris_version": "v4",
@@ -80,28 +80,12 @@ class Floris(WakeModel):
             model.set_operation(yaw_angles=np.array(yaw[:, active], dtype=float))
         return model
 
-    def flow(self, cases: Cases, yaw: Floats) -> Flow:
-        count, trials, turbines = yaw.shape
-        flat, angles = cases[np.repeat(np.arange(count), trials)], yaw.reshape(-1, turbines)
-        power, speed = np.zeros(angles.shape), np.zeros(angles.shape)
-        # In a calm there is nothing to solve, and FLORIS would divide by zero.
-        rows = np.flatnonzero((flat.wind.speed > 0) & flat.active.any(axis=1))
-        _, layout = np.unique(np.hstack([flat.x, flat.y, flat.active])[rows], axis=0, return_inverse=True)
-        for group in np.unique(layout):
-            same = rows[layout == group]
-            for run in np.array_split(same, -(-len(same) * turbines // ROTORS_PER_RUN)):
-                with _quiet():
-                    model = self.library_model(flat[run], angles[run])
-                    model.run()
-                    cells = np.ix_(run, flat.active[run[0]])
-                    power[cells], speed[cells] = model.get_turbine_powers(), model.turbine_average_velocities
-        if not (finite := np.isfinite(power).all(axis=1)).all():
-            direction, wind_speed, intensity = (values[finite.argmin()] for values in flat.wind.arrays)
-            raise FloatingPointError(
-                f"FLORIS gave no finite power at {direction:g}°, {wind_speed:g} m/s and turbulence "
-                f"intensity {intensity:g}."
-            )
-        return Flow(power.reshape(yaw.shape), speed.reshape(yaw.shape))
+    def _run(self, cases: Cases, yaw: Floats) -> tuple[Floats, Floats, Floats]:
+        with _quiet():
+            model = self.library_model(cases, yaw)
+            model.run()
+            power = model.get_turbine_powers()
+            return power, model.turbine_average_velocities, model.get_turbine_TIs().reshape(power.shape)
 
     def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
         """Raises NotImplementedError for the models of which FLORIS has no flow field."""

@@ -33,7 +33,7 @@ class GaussCurlHybrid(WakeModel):
         return steady.speed_at(x, y)
 
     def _solve(self, cases: Cases, yaw: Floats, first_to_differ: Ints) -> Flow:
-        flow = Flow(np.zeros(yaw.shape), np.zeros(yaw.shape))
+        flow = Flow(*np.zeros((3, *yaw.shape)))
         # Fresh arrays of one type and order, so that Numba compiles a single version.
         gch_steady.solve(
             *(*self._tables, *cases.wind_frame(), np.array(cases.active, order="C")),
@@ -42,7 +42,12 @@ class GaussCurlHybrid(WakeModel):
                 for values in (cases.wind.speed, cases.wind.turbulence_intensity)
             ),
             np.array(np.radians(yaw, dtype=float), order="C"),
-            *(np.array(first_to_differ, dtype=np.int64), flow.power, flow.wind_speed),
+            *(
+                np.array(first_to_differ, dtype=np.int64),
+                flow.power,
+                flow.wind_speed,
+                flow.turbulence_intensity,
+            ),
         )
         return flow
 

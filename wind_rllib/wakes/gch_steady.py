@@ -43,10 +43,11 @@ def solve(
     active: Bools,
     speed: Floats,  # (cases,), as is the next
     ambient: Floats,
-    yaw: Floats,  # (cases, trials, turbines), as are the last two, which are filled in
+    yaw: Floats,  # (cases, trials, turbines), as are the last three, which are filled in
     first_to_differ: Ints,  # (cases,): the turbine upwind of which all trials are alike, or -1
     power: Floats,
     wind_speed: Floats,
+    turbulence: Floats,
 ) -> None:
     cases, trials, turbines = yaw.shape
     size = 3 * turbines + gch.LANES
@@ -78,3 +79,6 @@ def solve(
                     wind = (speed[case], ambient[case], yaw[case, trial, turbine])
                     result = advance(c, heights, curves, x, y, induced, inflows[trial], i, count, *wind)
                 power[case, trial, turbine], wind_speed[case, trial, turbine] = result
+                turbulence[case, trial, turbine] = 3 * gch.rotor_mean(
+                    inflows[trial if forked else 0], gch.TURBULENCE, i
+                )

@@ -29,7 +29,11 @@ class Transport:
         leg = self._legs[:, newest]
         leg[:, kernel.EAST], leg[:, kernel.NORTH] = -np.sin(heading), -np.cos(heading)
         leg[:, kernel.LENGTH] = self._speed * self._step_seconds
-        flow = Flow(np.zeros(yaw.shape), np.zeros(yaw.shape))
+        flow = Flow(
+            np.zeros(yaw.shape),
+            np.zeros(yaw.shape),
+            cases.wind.turbulence_intensity[:, None, None] * np.ones(yaw.shape),
+        )
         kernel.advance(
             *(
                 *self._tables,

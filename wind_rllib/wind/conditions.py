@@ -18,6 +18,9 @@ class Wind:
     direction: Floats  # degrees that the wind comes from
     speed: Floats  # m/s at hub height
     turbulence_intensity: Floats  # a fraction
+    start: Floats | None = (
+        None  # (cases,): when freshly drawn wind that has a calendar begins, in seconds since 1970
+    )
 
     @classmethod
     def checked(cls, direction: ArrayLike, speed: ArrayLike, turbulence_intensity: ArrayLike) -> "Wind":
@@ -47,6 +50,9 @@ class Wind:
     @property
     def arrays(self) -> tuple[Floats, Floats, Floats]:
         return self.direction, self.speed, self.turbulence_intensity
+
+    def dated(self, start: Floats | None) -> "Wind":
+        return Wind(*self.arrays, start)
 
     def __len__(self) -> int:
         return len(self.speed)

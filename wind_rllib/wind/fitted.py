@@ -1,13 +1,9 @@
 """The file that `wind-rllib fit wind` writes."""
 
-import json
 from pathlib import Path
 
-from pydantic import ValidationError
-
 from wind_rllib.errors import InputError, notify
-from wind_rllib.files.tensors import check_format
-from wind_rllib.files.text import read_text
+from wind_rllib.files.stored import read_stored
 from wind_rllib.settings import Settings
 from wind_rllib.wind.markov import MarkovChain
 from wind_rllib.wind.ornstein_uhlenbeck import OrnsteinUhlenbeck
@@ -38,14 +34,4 @@ class FittedWind(Settings):
 
     @classmethod
     def load(cls, path: Path) -> "FittedWind":
-        """From the file, or the folder that holds it."""
-        path = path / FILE_NAME if path.is_dir() else path
-        try:
-            content = json.loads(read_text(path))
-            check_format(content["format"], FORMAT, str(path))
-            return cls.model_validate(content)
-        except ValidationError as error:
-            problem = error.errors()[0]
-            raise InputError(f"{path}: {'.'.join(map(str, problem['loc']))}: {problem['msg']}.") from None
-        except (json.JSONDecodeError, KeyError, TypeError):
-            raise InputError(f"{path}: not a file from `wind-rllib fit wind`.") from None
+        return read_stored(cls, path, FILE_NAME, FORMAT, "wind-rllib fit wind")

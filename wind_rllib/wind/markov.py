@@ -44,16 +44,25 @@ class MarkovChain(Settings):
         return self
 
     def paths(
-        self, rng: np.random.Generator, count: int, steps: int, step_seconds: float, split: Split
+        self,
+        rng: np.random.Generator,
+        count: int,
+        steps: int,
+        step_seconds: float,
+        split: Split,
+        new_year: bool = False,
     ) -> tuple[Wind, Ints]:
+        """With `new_year` every path begins on 1 January."""
         place = rng.random(count) + step_seconds / self.row_seconds * np.arange(steps + 1)[:, None]
         starts, directions, speeds = (
             np.array(table) for table in (self.starts, self.directions, self.speeds)
         )
+        if new_year and starts[0].any():
+            starts[1:] = 0
         month, sector, speed = np.unravel_index(
             rng.choice(starts.size, count, p=starts.ravel() / starts.sum()), starts.shape
         )
-        time, rows = (month + rng.random(count)) * MONTH_SECONDS, []
+        time, rows = (month + rng.random(count)) * MONTH_SECONDS * (not new_year), []
         for row in range(int(place.max()) + 2):
             rows.append((sector, speed))
             month = ((time + row * self.row_seconds) // MONTH_SECONDS).astype(int) % MONTHS
@@ -66,7 +75,7 @@ class MarkovChain(Settings):
             bins + rng.random(bins.shape),
             np.minimum(rng.lognormal(mean, deviation), 1.0),
         )
-        return between(wind, place, np.arange(count)), np.arange(count)
+        return between(wind, place, np.arange(count)).dated(time), np.arange(count)
 
     def describe(self) -> str:
         mean = np.average(np.arange(SPEEDS) + 0.5, weights=np.sum(self.starts, axis=(0, 1)))

@@ -42,7 +42,9 @@ class Fixed:
         self, rng: np.random.Generator, count: int, steps: int, step_seconds: float, split: Split
     ) -> tuple[Wind, Ints]:
         start, groups = self.source.sample(rng, count, split)
-        return Wind(*(np.broadcast_to(array, (steps + 1, count)) for array in start.arrays)), groups
+        return Wind(*(np.broadcast_to(array, (steps + 1, count)) for array in start.arrays)).dated(
+            start.start
+        ), groups
 
     def describe(self) -> str:
         return self.source.describe()
@@ -66,7 +68,7 @@ class RandomWalk:
             direction = (path[-1].direction + self.direction_step * turn) % 360
             speed = np.clip(path[-1].speed + self.speed_step * gust, *self.speed_bounds)
             path.append(Wind(direction, speed, start.turbulence_intensity))
-        return Wind.stack(path), groups
+        return Wind.stack(path).dated(start.start), groups
 
     def describe(self) -> str:
         return (
@@ -97,9 +99,20 @@ class Replay:
             )
         first = rng.choice(starts, count)
         times = seconds[first] + step_seconds * np.arange(steps + 1)[:, None]
-        return between(
-            self.series.wind, np.interp(times, seconds, np.arange(len(seconds)))
-        ), self.series.blocks[first]
+        wind = between(self.series.wind, np.interp(times, seconds, np.arange(len(seconds))))
+        return wind.dated(seconds[first]), self.series.blocks[first]
 
     def describe(self) -> str:
         return f"{self.series.describe()}, replayed"
+
+
+def series_of(process: WindProcess) -> WindSeries | None:
+    """The measurements, if the process uses them as they are."""
+    source = (
+        process.series
+        if isinstance(process, Replay)
+        else process.source
+        if isinstance(process, Fixed)
+        else None
+    )
+    return source if isinstance(source, WindSeries) else None

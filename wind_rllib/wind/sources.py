@@ -13,6 +13,8 @@ Split = Literal["training", "validation", "test"]
 Range = tuple[float, float]
 
 DAY = 86_400.0
+ROW_SECONDS = 600.0  # assumed, from 1 January on, where a series has no times
+USUAL_TURBULENCE = 0.06
 BLOCK_SECONDS = 2 * DAY
 # Blocks take their split in turn, so that every season reaches every split.
 BLOCK_CYCLE: tuple[Split, ...] = (
@@ -63,17 +65,31 @@ class WindSeries:
         gaps = np.diff(seconds)
         self.row_seconds = float(np.median(gaps))
         self.consecutive = np.abs(gaps - self.row_seconds) < 0.5 * self.row_seconds  # each row with the next
-        splits = np.array(BLOCK_CYCLE)[self.blocks % len(BLOCK_CYCLE)]
-        self.rows = {split: np.flatnonzero(splits == split) for split in BLOCK_CYCLE}
+        turns = self.blocks % len(BLOCK_CYCLE)
+        self.rows = {
+            split: np.flatnonzero((np.array(BLOCK_CYCLE) == split)[turns]) for split in set(BLOCK_CYCLE)
+        }
 
     def sample(self, rng: np.random.Generator, count: int, split: Split) -> tuple[Wind, Ints]:
         """No row comes twice before every row of the split has come once."""
         rows = self.rows[split]
         chosen = np.resize(rng.choice(rows, min(count, len(rows)), replace=False), count)
-        return self.wind[chosen], self.blocks[chosen]
+        return self.wind[chosen].dated(self.seconds[chosen]), self.blocks[chosen]
 
     def describe(self) -> str:
         return f"{self.name}, {len(self.wind):,} rows, mean {self.wind.speed.mean():.1f} m/s"
+
+
+def turbulence_or_usual(own: Floats | None, given: Range | None, count: int, source: str) -> Floats:
+    """Draws from the range that is `given` replace a file's own."""
+    if given:
+        return np.random.default_rng(0).uniform(*given, count)
+    if own is None:
+        notify(
+            f"{source} gives no turbulence, so an intensity of {USUAL_TURBULENCE} is assumed. "
+            "Set wind.turbulence_intensity."
+        )
+    return np.full(count, USUAL_TURBULENCE) if own is None else own
 
 
 def _blocks(seconds: Floats, name: str) -> Ints:

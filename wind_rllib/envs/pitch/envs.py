@@ -20,6 +20,7 @@ class PitchEnvs(SimulatedEnvs):
     def __init__(self, simulators: Simulators, task: PitchTask) -> None:
         self._observer = PitchObserver(task.settings, task.machine.rotor.ratings, len(simulators.live))
         super().__init__(simulators, self._observer.space)
+        self._units = task.units
 
     def _start(self, rng: np.random.Generator, start_yaw: StartYaw | None) -> Bools:
         new = self.simulators.fill(rng)
@@ -34,7 +35,7 @@ class PitchEnvs(SimulatedEnvs):
 
     def _outcome(self) -> tuple[Floats, Bools, Floats | None]:
         self._observer.update(self.simulators.outputs["signals"])
-        rewards = self._observer.rewards()
+        rewards = np.repeat(self._observer.rewards()[:, None], self._units, axis=1)
         return rewards, np.ones(rewards.shape, dtype=bool), None
 
 
@@ -56,7 +57,7 @@ class PitchEnv(gymnasium.Env[Floats, Floats]):
     def __init__(self, task: PitchTask) -> None:
         self._envs = PitchEnvs(EmbeddedTurbines(task, 1), task)
         self.observation_space = gymnasium.spaces.Box(
-            -BOUND, BOUND, np.empty(self._envs.space["local"].shape).squeeze().shape
+            -BOUND, BOUND, self._envs.space["local"].sample().squeeze().shape
         )
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (task.units,))
 

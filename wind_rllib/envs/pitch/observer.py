@@ -12,7 +12,8 @@ from wind_rllib.rotor.coleman import blade_azimuths, to_blades, to_fixed
 from wind_rllib.rotor.kernel_types import AZIMUTH, FORE_AFT, MOMENT, PITCH, POWER, SPEED, STEP_SECONDS
 from wind_rllib.rotor.rotor import Ratings
 
-# The paper's 15 signals: the first ten measured ones, three Coleman moments, and the azimuth's sine and cosine.
+# The paper's 15 signals: the first ten measured ones, three Coleman moments, and the azimuth's sine and
+# cosine.
 STATES, COLEMAN = 15, 10
 PITCH_UNIT = 10.0  # degrees
 LEAD_RANGE = 0.5  # radians
@@ -41,13 +42,11 @@ class PitchObserver:
             [ratings.speed, ratings.power, *[PITCH_UNIT] * 3, *[moment] * 3, 5 * moment, moment]
         )
         self._past = np.zeros((count, self._dilation.shape[1], STATES), dtype=np.float32)
-        self._azimuths, self._offsets, self._action = (
-            np.zeros((count, 3)),
-            np.zeros((count, 3)),
-            np.zeros((count, 3)),
-        )
-        self._mean_moment = np.zeros(count)
-        self.space = unit_space(*self.observe()["local"].shape[1:], settings.units)
+        self._azimuths: Floats = np.zeros((count, 3))
+        self._offsets: Floats = np.zeros((count, 3))
+        self._action: Floats = np.zeros((count, 3))
+        self._mean_moment: Floats = np.zeros(count)
+        self.space = unit_space(self.observe()["local"].shape[1:], settings.units)
 
     def reset(self, which: Bools, signals: Floats) -> None:
         self._azimuths[which], self._offsets[which] = blade_azimuths(signals[which, AZIMUTH]), 0.0
@@ -87,7 +86,10 @@ class PitchObserver:
         return self._offsets.copy()
 
     def rewards(self) -> Floats:
-        """For the last step, (turbines, units). The constant keeps stopping the turbine from paying."""
+        """For the last step, (turbines,). The constant keeps stopping the turbine from paying.
+
+        Blades share one reward. With one each, all would fight the same gust and undo the speed controller.
+        """
         settings, now = self._settings, self._past[:, 0]
         if settings.view == "rotor":  # the paper's equation 3.10
             load = np.linalg.norm(now[:, COLEMAN : COLEMAN + 3], axis=1, keepdims=True)
@@ -95,14 +97,14 @@ class PitchObserver:
         else:
             load = np.abs(self._swings(now))
             effort = ((now - self._past[:, 1])[:, PITCH : PITCH + 3] * PITCH_UNIT / STEP_SECONDS) ** 2
-        share = now[:, POWER] / np.maximum(now[:, SPEED], 0.01)
-        spilt = (share < 0.999)[:, None] * self._offsets**2  # only below rated does pitching cost energy
-        cost = (settings.load_weight * load) ** settings.load_exponent + settings.pitch_weight * effort
-        cost = cost + settings.power_weight * (
-            spilt if settings.view == "blades" else spilt.mean(axis=1)[:, None]
+        below_rated = now[:, POWER] < 0.999 * now[:, SPEED]  # only there does pitching cost energy
+        cost = (
+            ((settings.load_weight * load) ** settings.load_exponent).mean(axis=1)
+            + settings.pitch_weight * effort.mean(axis=1)
+            + settings.collective_weight * self._offsets.mean(axis=1) ** 2
+            + settings.power_weight * below_rated * (self._offsets**2).mean(axis=1)
         )
-        cost += settings.collective_weight * self._offsets.mean(axis=1, keepdims=True) ** 2
-        return np.broadcast_to(np.maximum(1 - cost, -REWARD_RANGE), (len(now), settings.units))
+        return np.maximum(1 - cost, -REWARD_RANGE)
 
     def _states(self, signals: Floats) -> Floats:
         measured, azimuth = signals[:, :COLEMAN] / self._units, self._azimuths[:, 0]

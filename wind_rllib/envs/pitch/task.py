@@ -57,5 +57,6 @@ def as_options(inflow: Inflow, steps: int) -> Arrays:
 def from_options(seeds: list[int], options: Arrays) -> Inflow:
     names = [field.name for field in fields(Inflow) if field.name != "seed"]
     return Inflow(
-        *(np.asarray(options[name], float).reshape(-1)[: len(seeds)] for name in names), np.array(seeds)
+        **{name: np.asarray(options[name], float).reshape(-1)[: len(seeds)] for name in names},
+        seed=np.array(seeds),
     )

@@ -101,7 +101,8 @@ class PitchStudy(Study):
         )
         return [
             f"Rotor: {self.task.machine.rotor.name} in {where}",
-            f"Wind:  {wind.speed[0]:g} to {wind.speed[1]:g} m/s, {level}, shear {wind.shear:g}, yaw of {', '.join(f'{yaw:g}°' for yaw in wind.yaw)}",
+            f"Wind:  {wind.speed[0]:g} to {wind.speed[1]:g} m/s, {level}, shear {wind.shear:g}, "
+            f"yaw of {', '.join(f'{yaw:g}°' for yaw in wind.yaw)}",
         ]
 
     def policy(self, shapes: dict[str, tuple[int, ...]], weights: Arrays) -> Any:
@@ -194,7 +195,8 @@ class PitchValidator:
 
     def line(self, score: dict[str, Any]) -> str:
         return (
-            "against the IPC: blade DEL {blade_del_change_percent:+.1f} %, pitch DEL {pitch_del_change_percent:+.0f} %, "
+            "against the IPC: blade DEL {blade_del_change_percent:+.1f} %, "
+            "pitch DEL {pitch_del_change_percent:+.0f} %, "
             "power {power_change_percent:+.2f} %"
         ).format(**score)
 

@@ -1,6 +1,7 @@
 """Searching for the IPC's gains and lead angles: those with the least blade DEL on validation wind."""
 
 from dataclasses import astuple
+from itertools import count
 
 import numpy as np
 from scipy.optimize import differential_evolution
@@ -15,7 +16,8 @@ from wind_rllib.progress import Throttle, say
 from wind_rllib.rotor.ipc import Gains, Ipc
 from wind_rllib.rotor.simulator import Inflow
 
-# Of one harmonic: proportional and integral gain, lead angle and corner, as in `Gains`. The corner stays below
+# Of one harmonic: proportional and integral gain, lead angle and corner, as in `Gains`. The corner stays
+# below
 # 3P, where the other harmonic's loads appear in this one's frame.
 BOUNDS = np.array([(0.0, 60.0), (0.0, 20.0), (-0.5, 1.5), (0.2, 2.0)])
 FIRST_GUESS = np.array([10.0, 3.0, 0.3, 1.0])
@@ -45,7 +47,7 @@ def tune(
     start = qmc.scale(qmc.LatinHypercube(len(guess), rng=0).random(POPULATION), *bounds.T)
     start = (start + guess) / 2
     start[0] = guess
-    turbines, throttle, rounds = EmbeddedTurbines(task, POPULATION * len(inflow)), Throttle(), []
+    turbines, throttle, rounds = EmbeddedTurbines(task, POPULATION * len(inflow)), Throttle(), count(1)
 
     def cost(candidates: Floats) -> Floats:
         gains = np.repeat(candidates.T.reshape(candidates.shape[1], -1, len(BOUNDS)), len(inflow), axis=0)
@@ -54,9 +56,8 @@ def tune(
         blade, pitch, stopped = (
             figures[k].reshape(-1, len(inflow)).mean(axis=1) for k in ("blade_del", "pitch_del", "stopped")
         )
-        rounds.append(None)
-        if throttle.due():
-            say(f"  tuning: round {len(rounds)} of {settings.tuning_rounds + 1}")
+        if (done := next(rounds)) and throttle.due():
+            say(f"  tuning: round {done} of {settings.tuning_rounds + 1}")
         return np.log(blade) + TRAVEL_WEIGHT * np.log(pitch + 1e-3) + 100 * stopped
 
     found = differential_evolution(

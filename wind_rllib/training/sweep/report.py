@@ -45,7 +45,7 @@ def _curves(trials: list[Trial]) -> Figure:
         style = (
             {"color": SUBJECT, "label": "best"} if trial is trials[0] else {"color": "#999", "linewidth": 1}
         )
-        axes.plot(*np.transpose(trial.curve), marker=".", **style)  # type: ignore[arg-type]
+        axes.plot(*np.transpose(trial.curve), marker=".", **style)
     finish(axes, "Budget used (%)", "Validation score").legend(frameon=False)
     return figure
 

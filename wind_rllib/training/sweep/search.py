@@ -116,7 +116,8 @@ def scheduler(config: Config, sweep: SweepSettings) -> TrialScheduler:
 
 
 def _mutated(value: Any, dimension: Dimension, rng: np.random.Generator) -> Any:
-    """Jaderberg et al. (2017): now and then drawn anew, and otherwise a fifth up or down, within its range."""
+    """Jaderberg et al. (2017): now and then drawn anew, and otherwise a fifth up or down, within its
+    range."""
     if rng.random() < 0.25:
         return space.draw(dimension, rng)
     if dimension.grid or dimension.choice:
@@ -154,7 +155,8 @@ class Keeper(tune.Callback):
                 if one.status == "unfinished" and one.seeds
             )
             say(
-                f"  {sum(one.is_over for one in self._ledger.trials.values())} of {self._total} trials over; trial {running}"
+                f"  {sum(one.is_over for one in self._ledger.trials.values())} of {self._total} "
+                f"trials over; trial {running}"
             )
             self._save()
 

@@ -50,7 +50,10 @@ def trial_count(sweep: SweepSettings) -> int:
 
 
 def points(sweep: SweepSettings, seed: int) -> Iterator[Point]:
-    """The grid, `samples` times over, with the other keys drawn anew for each. More samples add to the end."""
+    """The grid, `samples` times over, with the other keys drawn anew for each.
+
+    More samples add to the end.
+    """
     grid = {key: one.values for key, one in sweep.search.items() if one.grid}
     for number, (_, values) in enumerate(
         itertools.product(range(sweep.samples), itertools.product(*grid.values()))
@@ -67,7 +70,7 @@ def draw(dimension: Dimension, rng: np.random.Generator) -> Any:
         case "log_uniform":
             return float(np.exp(rng.uniform(*np.log(values))))
         case "integer":
-            return int(rng.integers(*values, endpoint=True))
+            return int(rng.integers(values[0], values[1] + 1))
     return values[rng.integers(len(values))]
 
 

@@ -36,10 +36,12 @@ def for_tune(point: Point) -> dict[str, Any]:
 class TrialRun(tune.Trainable):
     """Each step trains on to the next validation."""
 
-    def setup(self, config: dict[str, Any], base: Config, files: Recording, out: str, group: str) -> None:  # type: ignore[override]
+    def setup(self, config: dict[str, Any], base: Config, files: Recording, out: str, group: str) -> None:
         assert base.sweep
         self._number, self._seeds = int(self.trial_name), base.sweep.seeds
-        self._held, self._trainings, self._trackers = ExitStack(), [], []
+        self._held = ExitStack()
+        self._trainings: list[Training] = []
+        self._trackers: list[Tracker] = []
         self._configs = [trial_config(base, point_of(config), seed) for seed in self._seeds]
         self._files, self._out, self._group = files, out, group
         self._adopted: TrainingState | None = None

@@ -1,0 +1,3 @@
+# `lifetime` for revenue alone
+preset: lifetime
+lifetime: {objective: greedy}

@@ -1,0 +1,3 @@
+# `lifetime` for the least wear alone
+preset: lifetime
+lifetime: {objective: risk-averse}

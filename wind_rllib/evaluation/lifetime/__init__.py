@@ -1,0 +1,1 @@
+"""Judging farms that are steered for lifetime profit."""

@@ -1,0 +1,86 @@
+"""A turbine's mean power, thrust and fatigue loads over ten minutes, from its inflow: a small fitted
+network."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from wind_rllib.arrays import Bools, Floats
+from wind_rllib.errors import InputError, hint
+from wind_rllib.files.stored import read_stored
+from wind_rllib.files.text import looks_like_file
+from wind_rllib.settings import Positive, Settings
+
+FORMAT = 1
+FILE_NAME = "load_model.json"
+BUILT_IN = {path.stem: path for path in (Path(__file__).parent / "data").glob("*.json")}
+INPUTS = ("speed", "turbulence_intensity", "shear", "yaw")
+COMPONENTS = ("blade_flap", "blade_edge", "yaw_bearing", "tower_fore_aft", "tower_side_side")
+OUTPUTS = ("power", "thrust", *COMPONENTS)  # W, N, and DELs at 1 Hz in Nm
+EXPONENTS = np.array([10.0, 10.0, 7.0, 4.0, 4.0])  # Wöhler's
+
+
+class Regression(Settings):
+    """Inputs beyond `lowest` and `highest` count as those. Power and thrust are linear in the last layer, and
+    the DELs exponential, so that they stay positive."""
+
+    lowest: tuple[float, float, float, float]
+    highest: tuple[float, float, float, float]
+    weights: list[list[list[float]]]  # of each layer, (inputs + 1, outputs); the last row is the bias
+    scales: list[float]
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self(np.zeros((1, len(INPUTS)))).shape != (1, len(OUTPUTS)):
+            raise ValueError("its layers do not give the seven outputs")
+        return self
+
+    @cached_property
+    def _layers(self) -> list[Floats]:
+        return [np.array(layer, dtype=np.float32) for layer in self.weights]
+
+    def __call__(self, inputs: Floats) -> Floats:
+        values = features(inputs, np.array(self.lowest), np.array(self.highest))
+        for layer in self._layers[:-1]:
+            values = np.tanh(values @ layer[:-1] + layer[-1])
+        values = values @ self._layers[-1][:-1] + self._layers[-1][-1]
+        return np.concatenate([values[:, :2], np.exp(values[:, 2:])], axis=1) * np.array(self.scales)
+
+
+def features(inputs: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """From -1 to 1: the inputs, and the standard deviation of the wind, which the loads follow more
+    closely."""
+    inputs = np.minimum(np.maximum(inputs, lowest), highest)
+    scaled = (2 * inputs - lowest - highest) / np.maximum(highest - lowest, 1e-6)
+    return np.column_stack([scaled, inputs[:, 0] * inputs[:, 1] / 2 - 1]).astype(np.float32)
+
+
+class LoadModel(Settings):
+    format: int = FORMAT
+    source: str  # what it rests on, in words
+    rated_power: Positive
+    operating: Regression
+    parked: Regression | None = None  # without it a parked turbine does not wear
+    held_out: dict[str, dict[str, float | None]] = {}  # R² and mean error of each output
+
+    @classmethod
+    def load(cls, name: str) -> "LoadModel":
+        if not is_load_file(name) and name not in BUILT_IN:
+            raise InputError(f"lifetime.loads: unknown load model '{name}'. {hint(name, BUILT_IN)}")
+        return read_stored(cls, BUILT_IN.get(name, Path(name)), FILE_NAME, FORMAT, "wind-rllib fit loads")
+
+    def predict(self, inputs: Floats, operating: Bools) -> Floats:
+        """(rows, OUTPUTS) from (rows, INPUTS)."""
+        found = np.zeros((len(inputs), len(OUTPUTS)))
+        found[operating] = self.operating(inputs[operating])
+        if self.parked:
+            found[~operating, 1:] = self.parked(inputs[~operating])[:, 1:]
+        found[:, 0] = np.maximum(found[:, 0], 0.0)
+        return found
+
+
+def is_load_file(name: str) -> bool:
+    return looks_like_file(name) and name not in BUILT_IN

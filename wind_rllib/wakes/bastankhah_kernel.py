@@ -1,0 +1,204 @@
+"""Bastankhah and Porté-Agel's (2014) wake with Jiménez's deflection and Crespo and Hernández's turbulence.
+
+The details follow PyWake. Lengths are in metres and yaw in radians. `sizes` has rows of rotor diameter and
+hub height, and `curves` rows of speed, power and thrust coefficient for each turbine type.
+"""
+
+import math
+
+import numpy as np
+
+from wind_rllib.arrays import Bools, Floats, Ints
+from wind_rllib.compiling import cached, compiled, inlined
+
+GROWTH, START_WIDTH, HIGHEST_THRUST = 0.0324555, 0.2, 0.899
+DRIFT_DECAY = 0.1
+TABLE_STEP = 0.01  # of the Gaussian's mean over a rotor, in wake widths
+REACH = 6.5  # wake widths beyond a rotor's edge; further out a deficit is below 1e-9
+WIDEST_START, MOST_DRIFT = 0.29, 0.2  # for each rotor diameter, and for each metre downwind
+
+# PyWake sums the drift by the trapezoid rule on these shares of the distance.
+_SHARES = (np.logspace(0, 1.1, 20) - 1) / (10**1.1 - 1)
+_WEIGHTS = np.convolve(np.diff(_SHARES), [0.5, 0.5])
+
+
+@inlined
+def induction(thrust: float) -> float:
+    """Madsen's polynomial."""
+    return thrust * (0.246 + thrust * (0.0586 + thrust * 0.0883))
+
+
+@inlined
+def on_curve(curve: Floats, speed: float) -> tuple[float, float]:
+    low, high = 0, curve.shape[1] - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if curve[0, middle] <= speed else (low, middle)
+    share = min(max((speed - curve[0, low]) / max(curve[0, high] - curve[0, low], 1e-12), 0.0), 1.0)
+    return curve[1, low] + share * (curve[1, high] - curve[1, low]), curve[2, low] + share * (
+        curve[2, high] - curve[2, low]
+    )
+
+
+@compiled
+def drift(skew: float, dx: float, diameter: float) -> float:
+    """To the right. The angles are below 0.25, where this series for the tangent is good to 1e-9."""
+    total = 0.0
+    for point in range(len(_SHARES)):
+        angle = skew / (1 + DRIFT_DECAY * dx * _SHARES[point] / diameter) ** 2
+        square = angle * angle
+        total += (
+            _WEIGHTS[point]
+            * angle
+            * (1 + square * (1 / 3 + square * (2 / 15 + square * (17 / 315 + square * 62 / 2835))))
+        )
+    return total * dx
+
+
+@inlined
+def wake_at(thrust: float, dx: float, diameter: float) -> tuple[float, float]:
+    """Its width, and the deficit on its centre line as a share of its turbine's wind."""
+    root = math.sqrt(1 - min(thrust, HIGHEST_THRUST))
+    width = GROWTH * dx + START_WIDTH * math.sqrt((1 + root) / (2 * root)) * diameter
+    return width, min(2 * induction(thrust * diameter * diameter / (8 * width * width)), 1.0)
+
+
+@inlined
+def rotor_mean(table: Floats, radius: float, offset: float) -> float:
+    down, across = radius / TABLE_STEP, offset / TABLE_STEP
+    if across >= table.shape[1] - 1:
+        return 0.0
+    row, column = min(int(down), table.shape[0] - 2), int(across)
+    down, across = down - row, across - column
+    near = table[row, column] + across * (table[row, column + 1] - table[row, column])
+    return near + down * (
+        table[row + 1, column] + across * (table[row + 1, column + 1] - table[row + 1, column]) - near
+    )
+
+
+@inlined
+def covered(wake: float, rotor: float, apart: float) -> float:
+    """The share of a rotor within a circle of radius `wake`, with PyWake's formula for the triangle."""
+    large, small = max(wake, rotor), min(wake, rotor)
+    if apart <= large - small:
+        return 1.0
+    outer = math.acos(
+        min(max((large * large + apart * apart - small * small) / (2 * large * apart), -1.0), 1.0)
+    )
+    inner = math.acos(
+        min(max((small * small + apart * apart - large * large) / (2 * small * apart), -1.0), 1.0)
+    )
+    return max(
+        (outer * large * large + inner * small * small - math.sin(outer) * wake * apart)
+        / (math.pi * rotor * rotor),
+        0.0,
+    )
+
+
+@compiled
+def list_sources(
+    sizes: Floats, x: Floats, y: Floats, active: Bools, order: Ints, sources: Ints, counts: Ints
+) -> int:
+    """Fills `order` with the active turbines from upwind, and `sources` with those that can wake each."""
+    running = 0
+    for i in range(len(x)):
+        if active[i]:
+            place = running
+            while place and x[order[place - 1]] > x[i]:
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = i
+            running += 1
+    for place in range(running):
+        i, count = order[place], 0
+        for j in order[:place]:
+            dx = x[i] - x[j]
+            reach = sizes[0, i] / 2 + REACH * (GROWTH * dx + WIDEST_START * sizes[0, j])
+            sources[i, count] = j
+            count += dx > 1e-10 and abs(y[i] - y[j]) < reach + min(
+                MOST_DRIFT * dx, MOST_DRIFT / DRIFT_DECAY * sizes[0, j]
+            )
+        counts[i] = count
+    return running
+
+
+@cached
+def solve(
+    sizes: Floats,
+    kinds: Ints,
+    curves: Floats,
+    table: Floats,
+    downwind: Floats,  # (cases, turbines), as are the next two
+    across: Floats,
+    active: Bools,
+    speed: Floats,  # (cases,), as is the next
+    ambient: Floats,
+    yaw: Floats,  # (cases, trials, turbines)
+    # (4, cases, trials, turbines), filled with power, wind speed, turbulence and thrust coefficient.
+    found: Floats,
+) -> None:
+    """A trial after the first solves only the turbines that its differences from the first reach."""
+    cases, trials, turbines = yaw.shape
+    order, counts = np.zeros(turbines, np.int64), np.zeros(turbines, np.int64)
+    sources, skews = np.empty((turbines, turbines), np.int64), np.zeros((2, turbines))
+    changed = np.zeros(turbines, np.bool_)
+    for case in range(cases):
+        x, y = downwind[case], across[case]
+        running = list_sources(sizes, x, y, active[case], order, sources, counts)
+        crespo = 0.73 * max(ambient[case], 1e-6) ** -0.0325
+        for trial in range(trials):
+            for i in order[:running]:
+                stale = trial == 0 or yaw[case, trial, i] != yaw[case, 0, i]
+                for place in range(0 if stale else counts[i]):
+                    stale |= changed[sources[i, place]]
+                changed[i] = False
+                if not stale:
+                    for quantity in range(4):
+                        found[quantity, case, trial, i] = found[quantity, case, 0, i]
+                    skews[1, i] = skews[0, i]
+                    continue
+                squares, added, radius = 0.0, 0.0, sizes[0, i] / 2
+                for place in range(counts[i]):
+                    j = sources[i, place]
+                    dx, dy, thrust = x[i] - x[j], y[i] - y[j], found[3, case, trial, j]
+                    width, deficit = wake_at(thrust, dx, sizes[0, j])
+                    if abs(dy) > radius + REACH * width + abs(skews[1, j]) * dx:
+                        continue
+                    if skews[1, j]:
+                        dy += drift(skews[1, j], dx, sizes[0, j])
+                    apart = math.sqrt(dy * dy + (sizes[1, i] - sizes[1, j]) ** 2)
+                    squares += (
+                        found[1, case, trial, j] * deficit * rotor_mean(table, radius / width, apart / width)
+                    ) ** 2
+                    if apart < 2 * width + radius:
+                        full = crespo * max(induction(thrust), 1e-10) ** 0.8325 * (dx / sizes[0, j]) ** -0.32
+                        added = max(added, full * covered(2 * width, radius, apart))
+                own, cos = speed[case] - math.sqrt(squares), math.cos(yaw[case, trial, i])
+                power, thrust = on_curve(curves[kinds[i]], own * cos)
+                thrust *= cos * cos
+                found[0, case, trial, i], found[1, case, trial, i], found[3, case, trial, i] = (
+                    power,
+                    own,
+                    thrust,
+                )
+                found[2, case, trial, i] = math.sqrt(ambient[case] ** 2 + added * added)
+                skews[1, i] = cos * cos * math.sin(yaw[case, trial, i]) * thrust / 2
+                if trial == 0:
+                    skews[0, i] = skews[1, i]
+                changed[i] = (
+                    skews[1, i] != skews[0, i]
+                    or abs(own - found[1, case, 0, i]) + abs(thrust - found[3, case, 0, i]) > 1e-9
+                )
+
+
+@cached
+def lay_wake(
+    diameter: float, speed: float, thrust: float, yaw: float, dx: Floats, dy: Floats, squares: Floats
+) -> None:
+    """Adds one turbine's squared deficits at places behind it."""
+    skew = math.cos(yaw) ** 2 * math.sin(yaw) * thrust / 2
+    for place in range(len(dx)):
+        if dx[place] > 1e-10:
+            width, deficit = wake_at(thrust, dx[place], diameter)
+            apart = (dy[place] + drift(skew, dx[place], diameter)) / width
+            squares[place] += (speed * deficit) ** 2 * math.exp(-apart * apart)

@@ -1,0 +1,156 @@
+"""The PyWake library as a wake model."""
+
+import inspect
+import pkgutil
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from wind_rllib.arrays import Floats
+from wind_rllib.errors import InputError, hint
+from wind_rllib.farm.farm import Farm
+from wind_rllib.farm.turbine import Turbine
+from wind_rllib.wakes.base import Cases
+from wind_rllib.wakes.library import LibraryModel
+from wind_rllib.wakes.settings import PyWakeSettings
+from wind_rllib.wind.conditions import Wind
+
+PACKAGES = {
+    "model": ("wind_farm_models", "literature"),
+    "deficit": ("deficit_models",),
+    "blockage": ("deficit_models",),
+    "rotor_average": ("rotor_avg_models",),
+    "deflection": ("deflection_models",),
+    "superposition": ("superposition_models",),
+    "turbulence": ("turbulence_models",),
+}
+
+
+def curves_of(turbine: Turbine) -> Floats:
+    """Rows of speed, power and thrust coefficient that fall to zero at both ends, as FLORIS takes them."""
+    speeds = np.concatenate(
+        [
+            [min(turbine.speeds[0], 0.0) - 2e-6, turbine.speeds[0] - 1e-6],
+            turbine.speeds,
+            [turbine.speeds[-1] + 1e-6],
+        ]
+    )
+    return np.array(
+        [speeds, *(np.pad(values, (2, 1)) for values in (turbine.powers, turbine.thrust_coefficients))]
+    )
+
+
+class PyWake(LibraryModel):
+    """In uniform wind without shear. A yawed turbine loses power and thrust by PyWake's `SimpleYawModel`."""
+
+    name = "pywake"
+    cost = 30.0
+
+    def __init__(self, farm: Farm, settings: dict[str, Any]) -> None:
+        super().__init__(farm, settings)
+        try:
+            self._run(Cases.of(farm, Wind.checked(270, 8, 0.06)), np.full((1, len(farm)), 5.0))
+        except InputError:
+            raise
+        except Exception as error:  # PyWake refuses settings with errors of many kinds
+            raise InputError(
+                f"pywake: PyWake refuses these models: {type(error).__name__}: "
+                f"{' '.join(str(error).split())[:300]}"
+            ) from None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "library_model"}
+
+    @cached_property
+    def library_model(self) -> Any:
+        from py_wake.site import UniformSite
+        from py_wake.wind_turbines import WindTurbines
+        from py_wake.wind_turbines.power_ct_functions import PowerCtTabular
+
+        chosen, kinds = PyWakeSettings.model_validate(self.settings.get("pywake")), self.farm.types
+        functions = [
+            PowerCtTabular(speeds, power, "w", thrust) for speeds, power, thrust in map(curves_of, kinds)
+        ]
+        turbines = WindTurbines(
+            [str(i) for i in range(len(kinds))],
+            [k.diameter for k in kinds],
+            [k.hub_height for k in kinds],
+            functions,
+        )
+
+        def made(part: str, **more: Any) -> Any:
+            name = getattr(chosen, part)
+            return name and _named_class(part, name)(**chosen.arguments.get(name, {}), **more)
+
+        model = _named_class("model", chosen.model)
+        takes, parts = inspect.signature(model).parameters, {}
+        if "wake_deficitModel" in takes:  # the models from the literature bring their own parts
+            averaged = {"rotorAvgModel": made("rotor_average")} if chosen.rotor_average else {}
+            parts = {
+                "wake_deficitModel": made("deficit", **averaged),
+                "superpositionModel": made("superposition"),
+            }
+            parts |= {"blockage_deficitModel": made("blockage")} if chosen.blockage else {}
+        for key, part in (("deflectionModel", "deflection"), ("turbulenceModel", "turbulence")):
+            if key in takes and takes[key].default is None:
+                parts[key] = made(part)
+        return model(UniformSite(), turbines, **parts, **chosen.arguments.get(chosen.model, {}))
+
+    def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
+        from py_wake.flow_map import Points
+
+        speeds = np.tile(cases.wind.speed[:, None], x.shape[1])
+        height = np.full(x.shape[1], self.farm.turbines[0].hub_height)
+        for row in np.flatnonzero((cases.wind.speed > 0) & cases.active.any(axis=1)):
+            with _quiet():
+                solved = self.library_model(**self.arguments(cases[[row]], yaw[[row]]))
+                speeds[row] = solved.flow_map(Points(x[row], y[row], height)).WS_eff.values.ravel()
+        return speeds
+
+    def arguments(self, cases: Cases, yaw: Floats) -> dict[str, Any]:
+        """For calling `library_model` on cases that share one layout."""
+        active, (direction, speed, intensity) = cases.active[0], cases.wind.arrays
+        kinds = np.array([self.farm.types.index(turbine) for turbine in self.farm.turbines])
+        layout = {"x": cases.x[0, active], "y": cases.y[0, active], "type": kinds[active]}
+        wind = {"wd": direction, "ws": speed, "TI": np.maximum(intensity, 1e-6)[None, :, None], "time": True}
+        return layout | wind | {"yaw": yaw[:, active].T[..., None], "tilt": 0}
+
+    def _run(self, cases: Cases, yaw: Floats) -> tuple[Floats, Floats, Floats]:
+        with _quiet():
+            speed, intensity, power, *_ = self.library_model(
+                **self.arguments(cases, yaw), return_simulationResult=False
+            )
+        return power[..., 0].T, speed[..., 0].T, np.broadcast_to(intensity, speed.shape)[..., 0].T
+
+
+def _named_class(part: str, name: str) -> Any:
+    """Only among PyWake's own classes for that part: a config must not be able to call anything else."""
+    found: dict[str, Any] = {}
+    for package in (import_module(f"py_wake.{one}") for one in PACKAGES[part]):
+        for module in [
+            package.__name__,
+            *(
+                one.name
+                for one in pkgutil.iter_modules(getattr(package, "__path__", []), f"{package.__name__}.")
+            ),
+        ]:
+            try:
+                members = inspect.getmembers(import_module(module), inspect.isclass)
+            except ImportError:  # it needs an optional package
+                continue
+            found |= {key: kind for key, kind in members if kind.__module__.startswith(package.__name__)}
+            if name in found:
+                return found[name]
+    raise InputError(f"pywake.{part}: PyWake has no '{name}'. {hint(name, found)}")
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
