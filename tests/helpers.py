@@ -1,15 +1,59 @@
-import numpy as np
+import base64
+import io
+import json
+import re
+import threading
+import time
+from contextlib import closing, contextmanager
 
-from wind_rllib.config.build import build_task
+import numpy as np
+from PIL import Image
+
 from wind_rllib.config.load import load_config
+from wind_rllib.config.tasks import build_any_task
 from wind_rllib.envs.batched import BatchedEnv
+from wind_rllib.evaluation.studies import study_of
+from wind_rllib.evaluation.study import Means
+from wind_rllib.files.storage import Storage
+from wind_rllib.remote.broker import Broker
+from wind_rllib.training.checkpoints import load_checkpoint
+from wind_rllib.training.loop import ALGORITHMS, Training
+from wind_rllib.training.pool import pool_of
+from wind_rllib.training.schedule import Schedule
+from wind_rllib.training.tracking import Tracker
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wind.conditions import Wind
 
 
 def configured(preset, *overrides):
     config = load_config(preset, overrides)
-    return config, build_task(config)
+    return config, build_any_task(config)
+
+
+def studied(preset, *overrides):
+    return study_of(load_config(preset, overrides))
+
+
+def train(folder, preset, *overrides):
+    """Goes on from the checkpoint in `folder`, if there is one."""
+    study, state = studied(preset, *overrides, "wandb.mode=disabled"), load_checkpoint(folder / "checkpoints")
+    with (
+        pool_of(study.config, study.task) as pool,
+        closing(study.validator(Means(pool=pool))) as validator,
+        closing(Tracker(study.config, folder, state)) as tracker,
+    ):
+        Training(study, validator, pool, Storage(folder), state, tracker).run()
+    return state
+
+
+@contextmanager
+def built(preset, *overrides):
+    config, task = configured(preset, *overrides)
+    algorithm = ALGORITHMS[config.training.algorithm].build(config, task)
+    try:
+        yield algorithm, Schedule(config, task)
+    finally:
+        algorithm.stop()
 
 
 def started_env(preset, *overrides, farms=4, local=False, seed=0):
@@ -28,3 +72,47 @@ def write_wind(path, wind, times=None):
     header = ("" if times is None else "time,") + "wind_direction,wind_speed,turbulence_intensity"
     path.write_text("\n".join([header, *(",".join(map(str, row)) for row in zip(*columns, strict=True))]))
     return path
+
+
+def results_in(folder):
+    return json.loads((folder / "results.json").read_text())
+
+
+def pictures_in(folder):
+    found = re.findall(r'src="data:image/\w+;base64,([^"]+)"', (folder / "report.html").read_text("utf-8"))
+    return [Image.open(io.BytesIO(base64.b64decode(text))) for text in found]
+
+
+def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not (met := condition()) and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return met
+
+
+def wandb_records(path):
+    """W&B's log is LevelDB's: blocks of 32 kB, with a header of 7 bytes for the file and for each piece."""
+    from wandb.proto.wandb_internal_pb2 import Record
+
+    data, place, pieces, records = path.read_bytes(), 7, b"", []
+    while place + 7 <= len(data):
+        if (room := -place % 32_768) in range(1, 7):
+            place += room
+        length, kind = int.from_bytes(data[place + 4 : place + 6], "little"), data[place + 6]
+        pieces, place = pieces + data[place + 7 : place + 7 + length], place + 7 + length
+        if kind in (1, 4):  # a whole record, or its last piece
+            records.append(Record.FromString(pieces))
+            pieces = b""
+    return records
+
+
+@contextmanager
+def running_broker(endpoint="tcp://127.0.0.1:0", keys=None):
+    broker = Broker(endpoint, keys)
+    thread = threading.Thread(target=broker.run)
+    thread.start()
+    try:
+        yield broker.endpoint
+    finally:
+        broker.stop()
+        thread.join()

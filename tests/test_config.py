@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
+from wind_rllib.config.farm import FarmConfig
 from wind_rllib.config.load import PRESETS, dump_config, flatten, load_config
-from wind_rllib.config.schema import Config, StopSettings
+from wind_rllib.config.schema import StopSettings
 
-KEYS = [key for key, _ in flatten(Config().model_dump())]
+KEYS = [key for key, _ in flatten(FarmConfig().model_dump())]
 
 
 @pytest.mark.parametrize("preset", PRESETS)
@@ -66,7 +67,7 @@ def test_any_override_gives_a_config_that_reloads_or_one_line(key, value):
     except wr.InputError as error:
         assert "\n" not in str(error)
     else:
-        assert Config.model_validate(yaml.safe_load(dump_config(config))) == config
+        assert type(config).model_validate(yaml.safe_load(dump_config(config))) == config
 
 
 @pytest.mark.parametrize(
@@ -89,8 +90,14 @@ def test_any_override_gives_a_config_that_reloads_or_one_line(key, value):
         (["smoke", "training.algorithm=sac"], "env.baseline=zero-yaw"),
         (["smoke", "sensors.grid.spacing=100"], "need a separate critic"),
         (["smoke", "sensors.farm.measures=[speed]"], "no instrument that measures wind direction"),
-        (["smoke", "training.env_runners=9999", "training.envs=9999"], "need a core each"),
-        (["smoke", "--resume"], "not a run folder"),
+        (["smoke", "training.env_runners=9999", "training.envs=9999"], "this machine has"),
+        (["--resume"], "not a run folder"),
+        (["pitch-steady", "rotor.turbine=iea_10"], "Did you mean 'iea_10MW'?"),
+        (["pitch-steady", "farm.layout=row-2"], "Unknown key 'farm'"),
+        (["pitch-paper", "network.actor=graph"], "no wake graph"),
+        (["lifetime", "env.yaw_limit=45"], "knows yaw up to 30°"),
+        (["lifetime", "prices.model=absent"], "no such file"),
+        (["smoke", "task=picth"], "Did you mean 'pitch'?"),
         (["smoke", "--fast"], "unrecognized arguments: --fast"),
     ],
 )

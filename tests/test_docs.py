@@ -7,8 +7,8 @@ from conftest import FIXTURES
 
 import wind_rllib as wr
 from wind_rllib.config.build import build_task
-from wind_rllib.config.load import PRESETS, flatten, load_config
-from wind_rllib.config.schema import Config
+from wind_rllib.config.load import PRESETS, TASKS, flatten, load_config
+from wind_rllib.config.sweep import SweepSettings
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,7 +19,12 @@ def blocks(page, language):
 
 
 def test_every_key_preset_and_public_name_is_documented():
-    keys = {".".join(key.split(".")[:2]) for key, _ in flatten(Config().model_dump())}
+    keys = {
+        ".".join(key.split(".")[:2])
+        for kind in TASKS.values()
+        for key, _ in flatten(kind.model_construct().model_dump())
+    }
+    keys |= {f"sweep.{name}" for name in SweepSettings.model_fields}
     for page, names in (
         ("docs/configuration.md", keys),
         ("README.md", PRESETS),

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 import wind_rllib as wr
 from wind_rllib.farm.layouts import RandomLayouts
-from wind_rllib.farm.turbine import load_turbine
+from wind_rllib.farm.turbine_files import load_turbine
 
 
 def test_real_farms_are_pywakes():

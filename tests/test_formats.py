@@ -11,6 +11,7 @@ from conftest import FIXTURES
 import wind_rllib as wr
 from wind_rllib.config.build import build_task
 from wind_rllib.config.load import load_config
+from wind_rllib.config.tasks import build_any_task
 from wind_rllib.training.checkpoints import load_checkpoint
 from wind_rllib.training.loop import ALGORITHMS
 from wind_rllib.training.schedule import Schedule
@@ -34,7 +35,7 @@ def test_a_stored_policy_acts_as_it_did(run):
 @each_run
 def test_a_stored_checkpoint_trains_on(run, local_ray):
     config, state = load_config(run / "config.yaml"), load_checkpoint(run / "checkpoints")
-    task = build_task(config)
+    task = build_any_task(config)
     algorithm = ALGORITHMS[config.training.algorithm].build(config, task)
     algorithm.import_state(state.learner)
     restored = algorithm.export_state()

@@ -13,6 +13,8 @@ from pathlib import Path
 import psutil
 import pytest
 
+from wind_rllib.config.load import load_config
+
 BIN = Path(sys.executable).parent
 
 
@@ -94,3 +96,11 @@ def test_jobs_run_on_the_cluster_and_their_results_outlive_them(head, tmp_path):
         (results,) = place.glob("runs/smoke-*/results.json")
         assert json.loads(results.read_text())["controllers"]["policy"]["energy_gain_percent"] > 1
         assert str(results.parent) in done.stdout and "core_worker" not in done.stdout
+    # The upload is gone, and the run has its own copy. A job that fails says so.
+    assert load_config(results.with_name("config.yaml")).farm.layout == str(
+        results.parent / "inputs/farm.csv"
+    )
+    (tmp_path / "upload/farm.csv").write_text("x,y\n0,0\n900,0\n")
+    again = [*submit, "--out", results.parent, "--resume"]
+    done = subprocess.run(again, env=environment, capture_output=True, text=True, timeout=400, check=False)
+    assert done.returncode != 0 and "farm.csv differs" in done.stdout

@@ -11,7 +11,8 @@ from wind_rllib.arrays import wrap
 from wind_rllib.envs.batched import BatchedEnv
 from wind_rllib.files.tensors import read_tensors, write_tensors
 from wind_rllib.policies.actor_critic import Actor, ValueNetworks, as_tensors, shapes_of
-from wind_rllib.policies.policy import FILE_NAME, Policy, PolicyDescription
+from wind_rllib.policies.policy import Policy, PolicyDescription
+from wind_rllib.policies.stored import FILE_NAME
 
 
 def shaken(network):

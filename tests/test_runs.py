@@ -1,14 +1,10 @@
 """The commands, run as a user runs them."""
 
-import base64
-import io
-import json
 import os
 import re
 import shutil
 import signal
 import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -16,7 +12,7 @@ import psutil
 import pytest
 from conftest import command, run_command
 from floris import FlorisModel
-from PIL import Image
+from helpers import pictures_in, results_in, wandb_records
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
@@ -44,15 +40,6 @@ def smoke(tmp_path_factory):
     )
     assert done.returncode == 0, done.stderr
     return root, done
-
-
-def results_in(folder):
-    return json.loads((folder / "results.json").read_text())
-
-
-def pictures_in(folder):
-    found = re.findall(r'src="data:image/\w+;base64,([^"]+)"', (folder / "report.html").read_text("utf-8"))
-    return [Image.open(io.BytesIO(base64.b64decode(text))) for text in found]
 
 
 def test_a_run_keeps_the_contract(smoke):
@@ -99,30 +86,23 @@ def test_a_local_run_stays_on_loopback_and_out_of_the_home_folder(smoke):
     assert addresses and addresses <= {"127.0.0.1", "::1", "::ffff:127.0.0.1"}
 
 
-def test_wandb_logs_offline(smoke):
+def test_a_run_logs_to_offline_wandb_with_its_plots_and_policy(smoke):
     (log,) = (smoke[0] / "run/wandb").glob("offline-run-*/*.wandb")
-    assert all(
-        key in log.read_bytes()
-        for key in (b"validation/energy_gain_percent", b"test.policy.energy_gain_percent")
-    )
-
-
-def test_online_wandb_without_a_key_falls_back_without_a_prompt(tmp_path):
-    code = (
-        "import sys; from pathlib import Path; from wind_rllib.config.load import load_config;"
-        "from wind_rllib.training.tracking import Tracker;"
-        "Tracker(load_config('smoke', ['wandb.mode=online']), Path(sys.argv[1])).close()"
-    )
-    environment = {"HOME": str(tmp_path), "PATH": os.environ["PATH"], "WANDB_BASE_URL": "http://127.0.0.1:9"}
-    done = subprocess.run(
-        [sys.executable, "-c", code, tmp_path],
-        capture_output=True,
-        text=True,
-        env=environment,
-        check=True,
-        timeout=100,
-    )
-    assert "no API key" in done.stderr and list(tmp_path.glob("wandb/offline-run-*"))
+    records = wandb_records(log)
+    keys = {
+        item.key or ".".join(item.nested_key)
+        for one in records
+        for item in (*one.history.item, *one.summary.update)
+    }
+    assert {
+        "validation/energy_gain_percent",
+        "training/steps_per_second",
+        "test.serial-refine.energy_gain_percent",
+    } < keys
+    assert any(key.startswith("plots/Learning curve") for key in keys)
+    assert [entry.path for one in records for entry in one.artifact.manifest.contents] == [
+        "policy.safetensors"
+    ]
 
 
 def test_a_finished_run_is_shown_again_and_never_overwritten(smoke, capsys):

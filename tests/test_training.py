@@ -1,11 +1,9 @@
 """Real RLlib algorithms on a real local Ray."""
 
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 import torch
-from helpers import configured
+from helpers import built, configured, studied, train
 from hypothesis import given
 from hypothesis import strategies as st
 from ray.rllib.core.columns import Columns
@@ -13,18 +11,15 @@ from scipy import stats
 
 import wind_rllib as wr
 from wind_rllib.envs.settings import EnvSettings
-from wind_rllib.evaluation.held_out import held_out
-from wind_rllib.evaluation.validation import Validator
+from wind_rllib.evaluation.study import Means
 from wind_rllib.training import distributions
 from wind_rllib.training.advantages import advantages
 from wind_rllib.training.checkpoints import TrainingState, load_checkpoint
 from wind_rllib.training.exploration import Sweeps, random_start
-from wind_rllib.training.loop import ALGORITHMS, Training
 from wind_rllib.training.off_policy import squashed_sample
 from wind_rllib.training.on_policy import GUIDE, GUIDED, SAMPLED
 from wind_rllib.training.replay import ReplayBuffer
 from wind_rllib.training.schedule import Schedule
-from wind_rllib.training.tracking import Tracker
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 # Three slow turbines that turn fast enough for short episodes.
@@ -38,33 +33,8 @@ SMALL = (
 SMALL += ("evaluation.episode_steps=100",)
 
 
-def train(folder, preset, *overrides):
-    """Goes on from the checkpoint in `folder`, if there is one."""
-    config, task = configured(preset, *overrides, "wandb.mode=disabled")
-    state = load_checkpoint(folder / "checkpoints")
-    Training(
-        config,
-        task,
-        Validator(task, held_out(config, task, "validation"), map),
-        folder,
-        state,
-        Tracker(config, folder),
-    ).run()
-    return state
-
-
 def best_share(state):
     return max(point["share_of_serial_refine_percent"] for point in state.learning_curve)
-
-
-@contextmanager
-def built(preset, *overrides):
-    config, task = configured(preset, *overrides)
-    algorithm = ALGORITHMS[config.training.algorithm].build(config, task)
-    try:
-        yield algorithm, Schedule(config, task)
-    finally:
-        algorithm.stop()
 
 
 def same(first, second):
@@ -125,6 +95,14 @@ def test_ppo_learns_to_steer_wakes_that_arrive_late_with_a_privileged_critic(tmp
     )
 
 
+def test_two_learners_learn_and_resume(tmp_path):
+    train(tmp_path, "smoke", "training.learners=2", "stop.iterations=20")
+    state = train(tmp_path, "smoke", "training.learners=2", "stop.iterations=40")
+    assert (
+        best_share(state) > 85 and state.learner["adam/networks.actor.network.encode.0.bias/step"] == 4 * 40
+    )
+
+
 def test_a_seed_repeats_its_run_and_another_does_not(tmp_path):
     first, again, other = (
         train(tmp_path / name, "smoke", f"seed={seed}", "stop.iterations=3")
@@ -162,8 +140,7 @@ def test_the_saved_policy_is_the_best_and_old_checkpoints_go(tmp_path):
     ]
     state = train(tmp_path, "smoke", *wild, "stop.iterations=12")
     gains = [point["energy_gain_percent"] for point in state.learning_curve]
-    config, task = configured("smoke")
-    saved = Validator(task, held_out(config, task, "validation"), map).score(wr.load_policy(tmp_path))
+    saved = studied("smoke").validator(Means()).score(wr.load_policy(tmp_path))
     assert saved["energy_gain_percent"] == max(gains) > gains[-1]
     paths = sorted((tmp_path / "checkpoints").iterdir())
     assert [int(path.stem) for path in paths] == [10, 11, 12]
@@ -211,7 +188,8 @@ def test_remote_runners_sample_with_the_learners_weights_and_come_back_from_deat
         assert [algorithm.iterate(schedule.plan(i, 0.0))[0] for i in range(3)] == [80] * 3
         local_ray.kill(runners._worker_manager.actors()[1], no_restart=False)
         for iteration in range(3, 2000):
-            if algorithm.iterate(schedule.plan(iteration, 0.0))[0] == 80 and iteration > 4:
+            assert algorithm.iterate(schedule.plan(iteration, 0.0))[0] >= 32  # the other stands in
+            if runners.num_healthy_remote_workers() == 2 and iteration > 4:
                 break
         ours = {
             name.removeprefix("weights/"): w
@@ -230,14 +208,14 @@ def test_remote_runners_sample_with_the_learners_weights_and_come_back_from_deat
 def test_a_turbine_that_drops_out_breaks_nothing(stops_at, monkeypatch):
     with built("ippo", *SMALL, "training.fragment_steps=4", "network.critic=graph") as (algorithm, schedule):
         runner, batches = algorithm.env_runner, []
-        reset, sample = runner.env.reset, runner.sample
+        reset, sample = runner.envs._env.reset, runner.sample
 
         def reset_with_outage(episodes, yaw):
             episodes.stops_at[:, 1] = stops_at
             reset(episodes, yaw)
 
-        monkeypatch.setattr(runner.env, "reset", reset_with_outage)
-        monkeypatch.setattr(runner, "sample", lambda plan: batches.append(sample(plan=plan)) or batches[-1])
+        monkeypatch.setattr(runner.envs._env, "reset", reset_with_outage)
+        monkeypatch.setattr(runner, "sample", lambda **given: batches.append(sample(**given)) or batches[-1])
         states = []
         for iteration in range(4):
             losses = algorithm.iterate(schedule.plan(iteration, 0.0))[1]

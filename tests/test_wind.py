@@ -14,7 +14,7 @@ from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.markov import MarkovChain
 from wind_rllib.wind.ornstein_uhlenbeck import WIND_TUNNEL, OrnsteinUhlenbeck
 from wind_rllib.wind.processes import Replay
-from wind_rllib.wind.series_files import pywake_year, read_series
+from wind_rllib.wind.series_files import pywake_year, read_wind
 from wind_rllib.wind.sources import WindRanges, WindSeries
 
 NORTHERLY = OrnsteinUhlenbeck(
@@ -55,7 +55,7 @@ def test_rows_are_sorted_and_gaps_left_out_with_a_notice(tmp_path):
     times = [f"2024-03-01 {hour:02d}:00" for hour in range(20)]
     path = write_wind(tmp_path / "w.csv", Wind(np.full(20, 360), speed[::-1], np.full(20, 0.1)), times[::-1])
     with pytest.warns(wr.Notice, match="left out 1 of 20 rows"):
-        series = read_series(path)
+        series = read_wind(path)
     assert series.wind.speed.tolist() == [0, 1, 2, *range(4, 20)]
     assert series.row_seconds == 3600 and not series.consecutive[2] and not series.wind.direction.any()
 
@@ -74,7 +74,7 @@ def test_rows_are_sorted_and_gaps_left_out_with_a_notice(tmp_path):
 def test_bad_series(tmp_path, text, message):
     (tmp_path / "wind.csv").write_text(text)
     with pytest.raises(wr.InputError, match=rf"wind\.csv.*{message}"):
-        read_series(tmp_path / "wind.csv")
+        read_wind(tmp_path / "wind.csv")
 
 
 @pytest.mark.parametrize("process", ["fixed", "random-walk", "replay", "ornstein-uhlenbeck", "markov"])

@@ -70,12 +70,7 @@ def load_config(source: str | Path | None = None, overrides: Sequence[str] = ())
     path = _locate(source or DEFAULT_PRESET)
     content = read_yaml(path)
     check_format(content.get("format", FORMAT), FORMAT, str(path))
-    base = _with_absolute_files(dict(flatten({"name": path.stem} | content)), path.parent)
-    if "preset" in base:
-        preset = str(base.pop("preset"))
-        if preset not in PRESETS:
-            raise InputError(f"{path}: preset: unknown preset '{preset}'. {hint(preset, PRESETS)}")
-        base = _merged(dict(flatten(read_yaml(PRESETS[preset]))), base)
+    base = _with_preset(_with_absolute_files(dict(flatten({"name": path.stem} | content)), path.parent), path)
     given = _with_absolute_files(parse_overrides(overrides), Path.cwd())
     return _validated(base, given, None if path in PRESETS.values() else path)
 
@@ -83,6 +78,16 @@ def load_config(source: str | Path | None = None, overrides: Sequence[str] = ())
 def changed_config(config: Config, changes: Flat) -> Config:
     """As overrides would change it."""
     return _validated(dict(flatten(config.model_dump(mode="json"))), dict(flatten(changes)), None)
+
+
+def _with_preset(content: Flat, path: Path) -> Flat:
+    """A file that names a `preset` holds only what it changes."""
+    if "preset" not in content:
+        return content
+    name = str(content.pop("preset"))
+    if name not in PRESETS:
+        raise InputError(f"{path}: preset: unknown preset '{name}'. {hint(name, PRESETS)}")
+    return _merged(_with_preset(dict(flatten(read_yaml(PRESETS[name]))), PRESETS[name]), content)
 
 
 def _merged(base: Flat, given: Flat) -> Flat:

@@ -1,0 +1,52 @@
+# A standing cluster for KubeRay 1.5.1 or later. It needs a ReadWriteMany claim named wind-rllib-runs.
+apiVersion: ray.io/v1
+kind: RayCluster
+metadata:
+  name: wind-rllib
+spec:
+  rayVersion: "2.61.0"
+  enableInTreeAutoscaling: true
+  autoscalerOptions: {idleTimeoutSeconds: 300}
+  authOptions: {mode: token}
+  headGroupSpec:
+    serviceType: ClusterIP
+    rayStartParams: {num-cpus: "2", disable-usage-stats: "true"}
+    template:
+      spec:
+        securityContext: &user {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+        containers:
+          - name: head
+            image: YOUR_REGISTRY/wind-rllib:0.1.0
+            resources:
+              limits: {cpu: "4", memory: 12Gi}
+            volumeMounts: &mounts [{name: runs, mountPath: /runs}]
+        volumes: &volumes [{name: runs, persistentVolumeClaim: {claimName: wind-rllib-runs}}]
+  workerGroupSpecs:
+    - groupName: workers
+      replicas: 0
+      minReplicas: 0
+      maxReplicas: 20
+      rayStartParams: {}
+      template:
+        spec:
+          securityContext: *user
+          containers:
+            - name: worker
+              image: YOUR_REGISTRY/wind-rllib:0.1.0
+              resources:
+                limits: {cpu: "8", memory: 12Gi}
+              volumeMounts: *mounts
+          volumes: *volumes
+    - groupName: simulators # for remote.resource=simulator remote.cpus_per_worker=0
+      replicas: 0
+      minReplicas: 0
+      maxReplicas: 20
+      rayStartParams: {num-cpus: "0", resources: '"{\"simulator\": 8}"'}
+      template:
+        spec:
+          securityContext: *user
+          containers:
+            - name: simulators
+              image: YOUR_REGISTRY/wind-rllib-simulator:0.1.0
+              resources:
+                limits: {cpu: "8", memory: 12Gi}

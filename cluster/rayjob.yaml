@@ -1,0 +1,56 @@
+# One job on a cluster of its own, for KubeRay 1.5.1 or later. A retry resumes from the claim wind-rllib-runs.
+apiVersion: ray.io/v1
+kind: RayJob
+metadata:
+  name: horns-rev
+spec:
+  entrypoint: python -m wind_rllib.run horns-rev training.env_runners=4 --out /runs/horns-rev --resume
+  shutdownAfterJobFinishes: true
+  backoffLimit: 2
+  rayClusterSpec:
+    rayVersion: "2.61.0"
+    enableInTreeAutoscaling: true
+    autoscalerOptions: {idleTimeoutSeconds: 300}
+    authOptions: {mode: token}
+    headGroupSpec:
+      serviceType: ClusterIP
+      rayStartParams: {num-cpus: "2", disable-usage-stats: "true"}
+      template:
+        spec:
+          securityContext: &user {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+          containers:
+            - name: head
+              image: YOUR_REGISTRY/wind-rllib:0.1.0
+              resources:
+                limits: {cpu: "4", memory: 12Gi}
+              volumeMounts: &mounts [{name: runs, mountPath: /runs}]
+          volumes: &volumes [{name: runs, persistentVolumeClaim: {claimName: wind-rllib-runs}}]
+    workerGroupSpecs:
+      - groupName: workers
+        replicas: 0
+        minReplicas: 0
+        maxReplicas: 20
+        rayStartParams: {}
+        template:
+          spec:
+            securityContext: *user
+            containers:
+              - name: worker
+                image: YOUR_REGISTRY/wind-rllib:0.1.0
+                resources:
+                  limits: {cpu: "8", memory: 12Gi}
+                volumeMounts: *mounts
+            volumes: *volumes
+      - groupName: simulators # for remote.resource=simulator remote.cpus_per_worker=0
+        replicas: 0
+        minReplicas: 0
+        maxReplicas: 20
+        rayStartParams: {num-cpus: "0", resources: '"{\"simulator\": 8}"'}
+        template:
+          spec:
+            securityContext: *user
+            containers:
+              - name: simulators
+                image: YOUR_REGISTRY/wind-rllib-simulator:0.1.0
+                resources:
+                  limits: {cpu: "8", memory: 12Gi}

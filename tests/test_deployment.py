@@ -1,0 +1,93 @@
+"""The cluster and Docker files, as far as they can be checked without a cloud, Kubernetes or Docker."""
+
+import json
+import runpy
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema
+import kubernetes_validate
+import pytest
+import ray
+import yaml
+
+import wind_rllib as wr
+from wind_rllib.cli.main import _parse
+from wind_rllib.files.text import package_file
+
+ROOT, BIN = Path(__file__).parents[1], Path(sys.executable).parent
+
+
+def content(name):
+    return yaml.safe_load((ROOT / name).read_text())
+
+
+@pytest.mark.parametrize("name", ["aws", "gcp", "on-premises"])
+def test_launcher_files_fit_rays_schema_and_expose_nothing(name):
+    config, text = content(f"cluster/{name}.yaml"), (ROOT / f"cluster/{name}.yaml").read_text()
+    jsonschema.validate(config, json.loads(package_file("ray", "autoscaler/ray-schema.json").read_text()))
+    assert "RAY_AUTH_MODE=token" in text and "--dashboard-host=127.0.0.1" in text and "0.0.0.0" not in text
+    assert config["docker"]["image"].endswith(wr.__version__)
+    if name != "on-premises":
+        kinds = config["available_node_types"]
+        assert config["provider"]["use_internal_ips"] and "simulator" in kinds["simulators"]["resources"]
+        assert all(
+            kinds[kind]["min_workers"] == 0 and "spot" in str(kinds[kind]).lower()
+            for kind in ("workers", "simulators")
+        )
+
+
+@pytest.mark.parametrize("name", ["raycluster", "rayjob"])
+def test_kuberay_files_have_valid_pods_and_are_understood_by_rays_autoscaler(name):
+    from ray.autoscaler._private.kuberay.autoscaling_config import _derive_autoscaling_config_from_ray_cr
+
+    spec = content(f"cluster/{name}.yaml")["spec"]
+    cluster = spec.get("rayClusterSpec", spec)
+    for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
+        pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "node"}} | group["template"]
+        kubernetes_validate.validate(pod, kubernetes_validate.utils.latest_version(), strict=True)
+        assert pod["spec"]["securityContext"]["runAsNonRoot"]
+    kinds = _derive_autoscaling_config_from_ray_cr(
+        {"metadata": {"name": "n", "namespace": "n"}, "spec": cluster}
+    )["available_node_types"]
+    assert kinds["simulators"]["resources"]["simulator"] == 8 and kinds["simulators"]["min_workers"] == 0
+    assert (
+        cluster["authOptions"] == {"mode": "token"} and cluster["headGroupSpec"]["serviceType"] == "ClusterIP"
+    )
+    assert ray.__version__.startswith(cluster["rayVersion"].rpartition(".")[0])
+
+
+def test_scripts_and_the_dockerfile_pass_their_linters():
+    for words in (
+        [BIN / "shellcheck", "cluster/slurm.sh", "docker/install.sh"],
+        [BIN / "hadolint", "--failure-threshold=warning", "docker/Dockerfile"],
+    ):
+        done = subprocess.run(words, cwd=ROOT, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stdout
+    stages = (ROOT / "docker/Dockerfile").read_text().split("\nFROM ")[1:]
+    assert [stage.rpartition("USER ")[2].split()[0] for stage in stages] == ["1000", "1000"]
+
+
+def test_compose_publishes_on_loopback_only_and_its_commands_are_ours():
+    services = content("docker/compose.yaml")["services"]
+    assert [port for one in services.values() for port in one.get("ports", [])] == ["127.0.0.1:8265:8265"]
+    for name in ("broker", "simulators"):
+        assert _parse(shlex.split(services[name]["command"])[1:])[1].keys == Path("/run/secrets/pool-keys")
+
+
+def test_a_job_does_not_upload_runs_or_the_environment(tmp_path):
+    from ray._private.runtime_env.packaging import _get_ignore_file
+
+    (tmp_path / ".gitignore").write_text((ROOT / ".gitignore").read_text())
+    is_ignored = _get_ignore_file(tmp_path, ".gitignore")
+    assert [
+        bool(is_ignored(tmp_path / name))
+        for name in ("runs/demo/x", ".venv/bin/python", "docker/pool-keys.json", "farm.csv")
+    ] == [1, 1, 1, 0]
+
+
+def test_the_dashboard_can_be_built():
+    workspace = runpy.run_path(str(ROOT / "scripts/wandb_dashboard.py"))["dashboard"]("team")
+    assert "pool/workers_lost" in workspace._to_model().model_dump_json()

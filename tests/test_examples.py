@@ -1,0 +1,62 @@
+import os
+import runpy
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from helpers import results_in, running_broker
+
+from wind_rllib.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_own_farm_and_deploying_its_policy(tmp_path):
+    small = ["stop.iterations=10", "wandb.mode=disabled", "evaluation={test_episodes: 30, floris_cases: 0}"]
+    subprocess.run([sys.executable, ROOT / "examples/own_farm.py", tmp_path, *small], check=True, timeout=300)
+    assert list(pd.read_csv(tmp_path / "yaw_table.csv").columns[3:]) == ["yaw_A1", "yaw_A2", "yaw_A3"]
+    said = subprocess.check_output([sys.executable, ROOT / "examples/deploy.py", tmp_path / "run"], text=True)
+    assert said.count("turn to [") == 3
+
+
+def test_another_library(local_ray, monkeypatch):
+    monkeypatch.setattr(
+        "ray.rllib.algorithms.ppo.PPO._setup_logdir", lambda self: None
+    )  # it would write to the home folder
+    algorithm = runpy.run_path(str(ROOT / "examples/another_library.py"))["stock_ppo"]()
+    assert np.isfinite(algorithm.train()["env_runners"]["episode_return_mean"])
+    algorithm.stop()
+
+
+def test_own_simulator_from_the_proto_file_alone(tmp_path, local_ray):
+    protoc = [
+        sys.executable,
+        "-m",
+        "grpc_tools.protoc",
+        "-I",
+        ROOT / "wind_rllib/remote",
+        f"--python_out={tmp_path}",
+        "protocol.proto",
+    ]
+    subprocess.run(protoc, check=True)
+    with running_broker() as endpoint, ExitStack() as workers:
+        for _ in range(3):
+            words = [sys.executable, ROOT / "examples/own_simulator.py", endpoint]
+            workers.callback(
+                workers.enter_context(
+                    subprocess.Popen(words, env=os.environ | {"PYTHONPATH": str(tmp_path)})
+                ).kill
+            )
+        words = [
+            str(ROOT / "examples/own_simulator.yaml"),
+            f"remote.broker={endpoint}",
+            "wandb.mode=disabled",
+            "--out",
+            str(tmp_path / "run"),
+        ]
+        assert main(["train", *words]) == 0
+    returns = {name: one["mean_return"] for name, one in results_in(tmp_path / "run")["controllers"].items()}
+    assert returns["policy"] > 0.4 * returns["mid-range"]
