@@ -1,6 +1,6 @@
 """The compiled wake model and the static optimisers against FLORIS, on one core."""
 
-from common import row, run_parts, timed  # isort: skip
+from common import command, figure, header, results_in, spent, row, run_parts, timed  # isort: skip
 
 import numpy as np
 from floris import FlorisModel
@@ -44,51 +44,72 @@ def compare_solves(layout, batches):
         [np.mean(x[:, i : i + 1], axis=(2, 3))[:, 0] == x[:, i, 0, 0] for i in range(len(farm))], axis=0
     )
     row(
-        f"{len(farm)} turbines",
-        f"FLORIS {1e3 * min(floris_seconds):.2f} ms",
-        f"gch {1e3 * seconds / count:.4f} ms",
-        f"{min(floris_seconds) * count / seconds:.0f} times",
-        f"{np.abs(flow.power - theirs)[exact].max() / farm.rated_power:.0e} of rated",
+        len(farm),
+        f"{1e3 * min(floris_seconds):.2f} ms",
+        f"{1e3 * seconds / count:.4f} ms",
+        f"{min(floris_seconds) * count / seconds:.0f}",
+        f"{np.abs(flow.power - theirs)[exact].max() / farm.rated_power:.0e} of rated, "
         f"in {exact.sum()} of {count} cases",
-        f"farm power within {np.abs(flow.power.sum(axis=1) / theirs.sum(axis=1) - 1).max():.2%} in all",
+        f"{100 * np.abs(flow.power.sum(axis=1) / theirs.sum(axis=1) - 1).max():.2f} %",
     )
 
 
 def wake_model():
     """time for each case, and the largest difference where FLORIS is consistent with itself"""
+    header(
+        "Turbines",
+        "FLORIS, a case",
+        "`gch`, a case",
+        "Ratio",
+        "Largest difference where FLORIS agrees with itself",
+        "In farm power, anywhere",
+    )
     compare_solves("grid-4x4", (100, 300, 1000))
     compare_solves("horns-rev-1", (20, 50, 150))
 
 
 def optimisers():
-    """a table of 120 directions for the 4 by 4 farm at 8 m/s; every gain is judged in FLORIS, then in gch"""
+    """a table of 120 directions for the 4 by 4 farm at 8 m/s; every gain is judged in FLORIS"""
     farm, wind = wr.Farm.load("grid-4x4"), Wind.checked(np.arange(0, 360, 3), 8, 0.06)
     model, cases = wr.wake_model("gch", farm), Cases.of(farm, wind)
 
-    def gains(yaw):
-        powers = [
-            (solver.farm_power(cases, yaw), solver.farm_power(cases, 0 * yaw))
-            for solver in (wr.wake_model("floris", farm), model)
-        ]
-        return [f"{100 * (steered.sum() / facing.sum() - 1):+.3f} %" for steered, facing in powers]
+    def gain(yaw):
+        floris = wr.wake_model("floris", farm)
+        return f"{100 * (floris.farm_power(cases, yaw).sum() / floris.farm_power(cases, 0 * yaw).sum() - 1):+.3f} %"
 
+    header("Method", "Energy gain", "Time", "Solves a case")
     theirs = YawOptimizationSR(floris_model(farm, wind), -30.0, 30.0, Ny_passes=[5, 4])
     table, floris_seconds = timed(lambda: theirs.optimize(print_progress=False))
-    row("FLORIS's Serial-Refine", *gains(np.stack(table["yaw_angles_opt"])), f"{floris_seconds:.1f} s")
+    row("FLORIS's own Serial-Refine", gain(np.stack(table["yaw_angles_opt"])), f"{floris_seconds:.1f} s", "")
     for method in METHODS:
         settings = OptimizerSettings(method=method)
         best, seconds = timed(lambda settings=settings: optimize_yaw(model, cases, 30.0, settings))
-        row(
-            method,
-            *gains(best.yaw),
-            f"{seconds:.2f} s",
-            f"1/{floris_seconds / seconds:.0f}",
-            f"{best.evaluations.mean():,.0f} solves",
-        )
+        row(f"`{method}`", gain(best.yaw), f"{seconds:.2f} s", f"{best.evaluations.mean():,.0f}")
+
+
+def race():
+    """the whole command that trains `grid-16` to its report, against FLORIS's table of 120 directions"""
+    theirs = YawOptimizationSR(
+        floris_model(wr.Farm.load("grid-4x4"), Wind.checked(np.arange(0, 360, 3), 8, 0.06)),
+        -30.0,
+        30.0,
+        Ny_passes=[5, 4],
+    )
+    floris_seconds = timed(lambda: theirs.optimize(print_progress=False))[1]
+    folder, seconds = timed(lambda: command("race", "train", "grid-16", "stop.iterations=150"))
+    results = results_in(folder)
+    header("FLORIS's table", "Our command", "Its training", "Share of Serial-Refine's gain, %")
+    row(
+        f"{floris_seconds:.0f} s",
+        f"{seconds:.0f} s",
+        spent(results),
+        figure(results["controllers"]["policy"], "share_of_serial_refine"),
+    )
 
 
 def verberne():
     """mean power as % of facing the wind, 237° to 303° at 9 m/s: serial-refine, then alternating"""
+    header("Rows × columns", "`serial-refine`", "`alternating`")
     for layout in ("3x3", "5x5", "7x7", "10x2", "2x10"):
         farm = wr.Farm.load(f"grid-{layout}", spacing=(6, 4))
         model, cases = (
@@ -101,9 +122,9 @@ def verberne():
         )
         row(
             layout,
-            *(f"{100 * (best.power / model.farm_power(cases, 0 * best.yaw)).mean():.3f}" for best in found),
+            *(f"{100 * (best.power / model.farm_power(cases, 0 * best.yaw)).mean():.2f}" for best in found),
         )
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, wake_model, optimisers, verberne)
+    run_parts(__doc__, wake_model, optimisers, race, verberne)

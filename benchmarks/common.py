@@ -1,17 +1,32 @@
-"""What the benchmarks share. Import it first: it keeps every library on one thread."""
+"""What the benchmarks share. Import it first: it keeps every library on one thread.
+
+A part prints Markdown tables. With --write they replace that part's block in docs/results.md.
+"""
 
 import argparse
 import copy
+import json
 import os
+import re
+import shutil
+import subprocess
+import sys
 import tempfile
 import time
 import warnings
+from contextlib import closing
 from pathlib import Path
+
+from filelock import FileLock
 
 from wind_rllib.training import cluster
 
 os.environ.update(cluster.ONE_THREAD | {"NUMEXPR_NUM_THREADS": "1"})
 warnings.simplefilter("ignore")
+
+ROOT, BIN = Path(__file__).resolve().parents[1], Path(sys.executable).parent
+RUNS = Path(tempfile.gettempdir()) / "wind-rllib-benchmarks"  # kept, for their reports
+_lines = []
 
 
 def run_parts(doc, *parts):
@@ -20,15 +35,50 @@ def run_parts(doc, *parts):
     parser = argparse.ArgumentParser(description=doc)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of: {', '.join(by_name)}")
     parser.add_argument("--seeds", type=int, help="training seeds, in place of each part's own number")
-    arguments = parser.parse_args()
+    parser.add_argument("--write", action="store_true", help="put the tables on the results page")
+    parser.add_argument(
+        "--reference", type=Path, metavar="DIR", help="the published data that docs/results.md lists"
+    )
+    run_parts.arguments = arguments = parser.parse_args()
     for name in arguments.parts or by_name:
         part = by_name[name]
         print(f"\n## {name}: {part.__doc__}", flush=True)
+        _lines.clear()
         part(**({"seeds": arguments.seeds} if arguments.seeds and part.__defaults__ else {}))
+        if arguments.write and _lines:
+            _write(f"{Path(sys.argv[0]).name} {name}")
+
+
+def _write(label):
+    page, text = ROOT / "docs/results.md", "\n".join(_lines).strip()
+    with FileLock(Path(tempfile.gettempdir()) / "wind-rllib-results.lock"):
+        pattern = rf"(<!-- {re.escape(label)}) on .*?-->\n.*?<!-- end -->"
+        found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+        stamp = f"{label} on {found[1] if found else 'an unknown processor'}, {os.cpu_count()} cores"
+        content, count = re.subn(
+            pattern, lambda _: f"<!-- {stamp} -->\n{text}\n<!-- end -->", page.read_text(), flags=re.DOTALL
+        )
+        assert count == 1, f"docs/results.md needs one block for {label}"
+        page.write_text(content)
+
+
+def reference(name):
+    """A file of published data, or None with a word on why the part is skipped."""
+    if folder := run_parts.arguments.reference:
+        return folder / name
+    print("Skipped: it needs --reference.")
+    return None
+
+
+def header(*titles):
+    _lines.append("")
+    row(*titles)
+    _lines.append("|" + "---|" * len(titles))
 
 
 def row(*cells):
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    _lines.append("| " + " | ".join(map(str, cells)) + " |")
+    print(_lines[-1], flush=True)
 
 
 def timed(function, repeats=1):
@@ -49,52 +99,70 @@ def figure(metrics, name, form=".1f"):
     )
 
 
+def spent(results):
+    return f"{results['env_steps']:,} steps, {results['train_seconds']:.0f} s"
+
+
+def fresh(name):
+    shutil.rmtree(RUNS / name, ignore_errors=True)
+    RUNS.mkdir(exist_ok=True)
+    return RUNS / name
+
+
+def results_in(folder):
+    return json.loads((folder / "results.json").read_text())
+
+
+def command(name, *words):
+    """Runs `wind-rllib` with a new --out, and returns that."""
+    folder = fresh(name)
+    with (RUNS / f"{name}.log").open("w") as log:
+        subprocess.run([BIN / "wind-rllib", *map(str, words), "--out", folder], stdout=log, check=True)
+    return folder
+
+
 class Study:
-    """Trains as `wind-rllib train` does, on a task whose baselines are worked out once for all its runs.
+    """Trains a farm as `wind-rllib train` does, with baselines that are worked out once for all its runs.
 
     Overrides given to `train` may change how it learns, but not the farm, the wind or the drives.
     """
 
     def __init__(self, preset, *overrides):
         cluster.start_ray()
-        from wind_rllib.config.build import build_task
         from wind_rllib.config.load import load_config
-        from wind_rllib.evaluation.held_out import held_out
+        from wind_rllib.evaluation.studies import study_of
 
-        self._load = lambda more: load_config(preset, [*overrides, *more, "wandb.mode=disabled"])
-        self._build = build_task
-        self.config = self._load([])
-        self.task = build_task(self.config)
-        self._validation, self._test = (
-            held_out(self.config, self.task, split) for split in ("validation", "test")
-        )
-        self._validator, self.baselines = None, {}
+        self._make = lambda more: study_of(load_config(preset, [*overrides, *more, "wandb.mode=disabled"]))
+        self._study, self._validator, self.baselines = self._make([]), None, {}
 
     def train(self, *overrides):
         """The saved policy, the training's counters, and its task."""
-        from wind_rllib.evaluation.validation import Validator
+        from wind_rllib.evaluation.study import Means
+        from wind_rllib.files.storage import Storage
         from wind_rllib.policies.load import load_policy
         from wind_rllib.training.checkpoints import TrainingState
         from wind_rllib.training.loop import Training
         from wind_rllib.training.tracking import Tracker
 
-        config, state = self._load(overrides), TrainingState()
-        task = self._build(config)
-        self._validator = self._validator or Validator(self.task, self._validation, map)
+        study, state = self._make(overrides), TrainingState()
+        self._validator = self._validator or self._study.validator(Means())
         validator = copy.copy(self._validator)
-        validator.task = task
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            Training(config, task, validator, folder, state, Tracker(config, folder)).run()
-            return load_policy(folder), state, task
+        validator.task = study.task
+        with (
+            tempfile.TemporaryDirectory() as name,
+            closing(Tracker(study.config, Path(name), state)) as tracker,
+        ):
+            Training(study, validator, None, Storage(Path(name)), state, tracker).run()
+            return load_policy(name), state, study.task
 
     def judge(self, policy, task=None):
         """The `controllers` of results.json."""
         from wind_rllib.evaluation.comparison import compare
         from wind_rllib.evaluation.outcomes import run_policy
 
-        outcome = run_policy(task or self.task, self._test, policy)
-        comparison = compare(self.config, self.task, self._test, {"policy": outcome} | self.baselines, map)
+        study = self._study
+        outcome = run_policy(task or study.task, study.test, policy)
+        comparison = compare(study.config, study.task, study.test, {"policy": outcome} | self.baselines, map)
         self.baselines = {name: one for name, one in comparison.outcomes.items() if name != "policy"}
         return comparison.metrics()
 

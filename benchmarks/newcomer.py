@@ -9,11 +9,12 @@ import time
 from pathlib import Path
 
 import psutil
-from common import row, run_parts, timed
+from common import figure, header, results_in, row, run_parts, spent, timed
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 HOME = Path(tempfile.gettempdir()) / "wind-rllib-newcomer"
 CLONE, FROM_WHEEL, FROM_GIT = HOME / "clone", HOME / "from-wheel", HOME / "from-git"
+FROM_DOCKER = HOME / "by-the-dockerfiles-steps"
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if "THREADS" not in name and name != "PYTHONPATH"
 }
@@ -26,15 +27,17 @@ def call(*words, cwd=HOME, check=True):
 
 
 def install():
-    """a fresh clone with `make install`, and a wheel and a git URL in environments of their own"""
+    """a fresh clone with `make install`, and a wheel, a git URL and docker/install.sh in environments of
+    their own"""
     shutil.rmtree(HOME, ignore_errors=True)
     HOME.mkdir()
     call("git", "clone", CHECKOUT, CLONE)
-    row("make install", f"{timed(lambda: call('make', 'install', cwd=CLONE))[1]:.0f} s")
+    call("make", "install", cwd=CLONE)
     call(CLONE / ".venv/bin/pip", "wheel", "--no-deps", "--wheel-dir", HOME, CLONE)
     for place, source in ((FROM_WHEEL, next(HOME.glob("*.whl"))), (FROM_GIT, f"git+file://{CLONE}")):
         call(sys.executable, "-m", "venv", place)
         call(place / "bin/pip", "install", "--constraint", CLONE / "tested-versions.txt", source)
+    call("sh", "docker/install.sh", FROM_DOCKER, cwd=CLONE)
 
 
 def demo():
@@ -47,22 +50,31 @@ def demo():
             except psutil.NoSuchProcess:
                 continue
             time.sleep(2)
-    row(f"exit {make.returncode}", f"{time.monotonic() - start:.0f} s", f"{peak / 1e9:.2f} GB")
+    seconds, results = time.monotonic() - start, results_in(CLONE / "runs/demo")
+    policy = results["controllers"]["policy"]
+    header(
+        "Time", "Memory", "Training", "Energy gain, %", "Share of Serial-Refine's, %", "Of the optimum's, %"
+    )
+    row(
+        f"{seconds:.0f} s",
+        f"{peak / 1e9:.1f} GB",
+        spent(results),
+        figure(policy, "energy_gain", "+.2f"),
+        *(figure(policy, f"share_of_{name}") for name in ("serial_refine", "optimum")),
+    )
 
 
 def smoke():
     """the first run of each installation, compiling included"""
-    for place in (FROM_WHEEL, FROM_GIT):
-        done, seconds = timed(lambda place=place: call(place / "bin/wind-rllib", "train", "smoke"))
-        row(
-            place.name,
-            f"{seconds:.0f} s",
-            next(line for line in done.stdout.splitlines() if line.startswith("policy")),
-        )
+    header("Installed", "`smoke`, compiling included")
+    for place in (FROM_WHEEL, FROM_GIT, FROM_DOCKER):
+        _, seconds = timed(lambda place=place: call(place / "bin/wind-rllib", "train", "smoke"))
+        row(place.name.replace("-", " "), f"{seconds:.0f} s")
 
 
 def bad_input():
     """exit status, time and message"""
+    header("Bad input", "Exit status", "Time")
     (HOME / "twice.csv").write_text("x,y\n0,0\n700,0\n0,0\n")
     (HOME / "held").mkdir(exist_ok=True)
     (HOME / "held/config.yaml").write_text("seed: 1\n")
@@ -75,7 +87,7 @@ def bad_input():
     ):
         run = (FROM_WHEEL / "bin/python", "-m", "wind_rllib.run", *words.split())
         done, seconds = timed(lambda run=run: call(*run, check=False))
-        row(words, done.returncode, f"{seconds:.1f} s", done.stderr.strip())
+        row(f"`{words}`", done.returncode, f"{seconds:.1f} s")
 
 
 if __name__ == "__main__":

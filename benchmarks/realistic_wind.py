@@ -1,28 +1,49 @@
 """Changing wind, noisy sensors and travelling wakes, against classical controllers on test wind."""
 
-from common import Study, figure, row, run_parts
+from common import Study, figure, header, row, run_parts
 
 NOISES = (0.01, 0.03, 0.05, 0.07)
 IDEAL = ("optimum", "instant-optimum")
 
 
+TITLES = (
+    "Task",
+    "Policy's gain",
+    "Share of `optimum`",
+    "Of `instant-optimum`",
+    "Lead over `lookup-table`",
+    "Training",
+)
+
+
 def each_seed(study, label, seeds):
-    """Prints gain, share of the optimum, share of the instant optimum, and lead over the lookup table."""
     for seed in range(seeds):
         controllers, state = study.run(f"seed={seed}")
         policy = controllers["policy"]
         row(
             f"{label}, seed {seed}",
-            figure(policy, "energy_gain", "+.2f"),
-            *(figure(policy, f"share_of_{name}") for name in ("optimum", "instant_optimum")),
+            f"{policy['energy_gain_percent']:+.2f}",
+            figure(policy, "share_of_optimum"),
+            f"{policy['share_of_instant_optimum_percent']:.1f}",
             figure(policy, "lead_over_lookup_table", "+.2f"),
-            f"{policy['yaw_travel_degrees_per_hour']:,.0f} °/h",
             f"{state.train_seconds:.0f} s",
         )
-    for name, metrics in list(controllers.items())[1:]:
-        tuning = {key: metrics[key] for key in ("filter_seconds", "dead_band") if key in metrics}
-        travel = f"{metrics['yaw_travel_degrees_per_hour']:,.0f} °/h"
-        row(name, figure(metrics, "energy_gain", "+.2f"), figure(metrics, "share_of_optimum"), travel, tuning)
+    return controllers
+
+
+def show_baselines(controllers):
+    names = ["constant-offsets", "proportional", "lookup-table", *IDEAL]
+    header(*(f"`{name}`" for name in names))
+    row(*(f"{controllers[name]['energy_gain_percent']:+.2f}" for name in names))
+
+
+def preset(name, seeds):
+    header(*TITLES)
+    show_baselines(
+        each_seed(
+            Study(name, baselines("constant-offsets", "proportional", "lookup-table")), f"`{name}`", seeds
+        )
+    )
 
 
 def baselines(*names):
@@ -31,17 +52,13 @@ def baselines(*names):
 
 def wind_tunnel(seeds=3):
     """the preset"""
-    each_seed(
-        Study("wind-tunnel", baselines("constant-offsets", "proportional", "lookup-table")),
-        "wind-tunnel",
-        seeds,
-    )
+    preset("wind-tunnel", seeds)
 
 
 def encodings(seeds=1):
     """share of the optimum by action encoding, one figure for each seed"""
     study, names = Study("wind-tunnel-sac", baselines()), ("wind", "change", "absolute")
-    row("", *names)
+    header("Algorithm", *(f"`{name}`" for name in names))
     for algorithm in ("sac", "td3"):
         cells = []
         for name in names:
@@ -49,33 +66,27 @@ def encodings(seeds=1):
                 study.run(f"training.algorithm={algorithm}", f"env.action={name}", f"seed={seed}")
                 for seed in range(seeds)
             ]
-            cells.append(
-                ", ".join(
-                    f"{figure(c['policy'], 'share_of_optimum')} in {s.train_seconds:.0f} s" for c, s in runs
-                )
-            )
-        row(algorithm, *cells)
+            cells.append(", ".join(figure(found["policy"], "share_of_optimum") for found, _ in runs))
+        row(algorithm.upper(), *cells)
 
 
 def noisy_sensors(seeds=3):
     """the preset, and one seed at each other noise"""
-    ideal = {}
+    ideal, found = {}, {}
+    header(*TITLES)
     for noise in NOISES:
         sensors = f"sensors={{noise: {noise}, filter_seconds: {2000 * noise:g}}}"
         others = ["constant-offsets"] if noise == 0.05 else []
         study = Study("noisy-sensors", sensors, baselines(*others, "proportional", "lookup-table"))
         study.baselines = dict(ideal)  # they read no sensor
-        each_seed(study, f"noise {noise}", seeds if noise == 0.05 else 1)
+        found[noise] = each_seed(study, f"noise {noise}", seeds if noise == 0.05 else 1)
         ideal = {name: study.baselines[name] for name in IDEAL}
+    show_baselines(found[0.05])
 
 
 def quasi_dynamic(seeds=3):
     """the preset"""
-    each_seed(
-        Study("quasi-dynamic", baselines("constant-offsets", "proportional", "lookup-table")),
-        "quasi-dynamic",
-        seeds,
-    )
+    preset("quasi-dynamic", seeds)
 
 
 if __name__ == "__main__":

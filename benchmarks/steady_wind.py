@@ -1,8 +1,9 @@
 """The graph policy in steady wind, against Serial-Refine on test wind."""
 
-from common import Study, figure, row, run_parts
+from common import Study, figure, header, row, run_parts
 
 ONLY_SERIAL_REFINE = "evaluation.baselines=[serial-refine]"
+TITLES = "Policy", "Share of Serial-Refine's gain, %", "Training"
 ABLATION = {
     "ours": [],
     "joint ratio, team reward less zero yaw": [
@@ -22,8 +23,7 @@ ABLATION = {
 
 def show(label, controllers, state=None):
     policy = controllers["policy"]
-    spent = (f"{state.env_steps:,} steps", f"{state.train_seconds:.0f} s") if state else ("not trained",)
-    row(label, f"{policy['energy_gain_percent']:+.2f} %", figure(policy, "share_of_serial_refine"), *spent)
+    row(label, figure(policy, "share_of_serial_refine"), f"{state.train_seconds:.0f} s" if state else "")
 
 
 def grid_16(seeds=3):
@@ -31,30 +31,42 @@ def grid_16(seeds=3):
     study = Study("grid-16", ONLY_SERIAL_REFINE)
     scaled = ("farm.layout=horns-rev-1", "farm.turbine=nrel_5MW", "farm.scale_to_rotor=true")
     elsewhere = Study("grid-16", ONLY_SERIAL_REFINE, *scaled)
+    header(*TITLES)
     for seed in range(seeds):
         policy, state, _ = study.train(f"seed={seed}")
-        show(f"grid-16, seed {seed}", study.judge(policy), state)
-        show("on Horns Rev 1", elsewhere.judge(policy))
+        show(f"`grid-16`, seed {seed}", study.judge(policy), state)
+        show("the same on Horns Rev 1, scaled to its rotor", elsewhere.judge(policy))
 
 
 def random_layouts(seeds=1):
     """on random layouts that it never saw, then on Lillgrund with its own turbine"""
     study = Study("random-layouts", ONLY_SERIAL_REFINE)
     elsewhere = Study("random-layouts", ONLY_SERIAL_REFINE, "farm.layout=lillgrund")
+    header(*TITLES)
     for seed in range(seeds):
         policy, state, _ = study.train(f"seed={seed}")
-        show(f"random-layouts, seed {seed}", study.judge(policy), state)
-        show("on Lillgrund", elsewhere.judge(policy))
+        show(f"`random-layouts`, seed {seed}", study.judge(policy), state)
+        show("the same on Lillgrund, with its own turbine", elsewhere.judge(policy))
 
 
 def ablation(seeds=1):
     """van Berkel's, on grid-16 for 45 s each; every row adds its changes to those above it"""
     study, overrides = Study("grid-16", ONLY_SERIAL_REFINE, "stop.seconds=45"), []
+    header(*TITLES)
     for label, changes in ABLATION.items():
         overrides += changes
         for seed in range(seeds):
             show(label, *study.run(*overrides, f"seed={seed}"))
 
 
+def beyond_serial_refine(seeds=1):
+    """the presets that train for longer"""
+    header(*TITLES)
+    for preset in ("grid-16-best", "horns-rev-best"):
+        study = Study(preset, ONLY_SERIAL_REFINE)
+        for seed in range(seeds):
+            show(f"`{preset}`, seed {seed}", *study.run(f"seed={seed}"))
+
+
 if __name__ == "__main__":
-    run_parts(__doc__, grid_16, random_layouts, ablation)
+    run_parts(__doc__, grid_16, random_layouts, ablation, beyond_serial_refine)

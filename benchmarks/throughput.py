@@ -1,6 +1,6 @@
 """Our training and stepping against stock RLlib and FLORIS behind Gymnasium, on one core each."""
 
-from common import Study, row, run_parts, timed  # isort: skip
+from common import Study, header, row, run_parts, timed  # isort: skip
 
 import logging
 import tracemalloc
@@ -59,8 +59,13 @@ def ppo():
     for _ in range(4):
         state = study.train()[1]
         rates.append((state.env_steps / state.train_seconds, 256 / timed(algorithm.train)[1]))
-    for label, (ours, theirs) in [*enumerate(rates, 1), ("mean", np.mean(rates, axis=0))]:
-        row(label, f"ours {ours:,.0f}", f"stock PPO on FLORIS {theirs:.1f}", f"{ours / theirs:.0f} times")
+    (ours, theirs), ratios = np.mean(rates, axis=0), [ours / theirs for ours, theirs in rates]
+    header("Our PPO", "Stock PPO on FLORIS", "Ratio")
+    row(
+        f"{ours:,.0f} steps/s",
+        f"{theirs:.1f} steps/s",
+        f"{ours / theirs:.0f} ({min(ratios):.0f} to {max(ratios):.0f} over four rounds)",
+    )
 
 
 def sac():
@@ -79,6 +84,7 @@ def sac():
         .environment("Pendulum-v1")
         .training(train_batch_size_per_learner=128, num_steps_sampled_before_learning_starts=1000)
     )
+    header("Stock SAC", "Its pace", "Ours", "Ratio")
     for label, variant in (
         ("as it comes", config.copy()),
         ("with layers of our size", config.copy().rl_module(model_config=layers)),
@@ -92,9 +98,10 @@ def sac():
         )
         seconds = timed(lambda algorithm=algorithm: [algorithm.train() for _ in range(2)])[1]
         row(
-            f"ours {ours:.0f}",
-            f"stock SAC {label} {len(updates) / seconds:.1f}",
-            f"{ours * seconds / len(updates):.1f} times",
+            label,
+            f"{len(updates) / seconds:.1f} updates/s",
+            f"{ours:.0f} updates/s",
+            f"{ours * seconds / len(updates):.1f}",
         )
 
 
@@ -122,14 +129,13 @@ def quasi_dynamic():
             batch.step(actions)
 
     rates["the preset's batch of 32"] = 32 * 200 / timed(lambda: advance(200), repeats=3)[1]
+    header("Stepped", "Steps/s", "Ratio")
     for name, rate in rates.items():
-        row(name, f"{rate:,.1f}", f"{rate / rates['FLORIS']:,.0f} times")
+        row(name, f"{rate:,.0f}", f"{rate / rates['FLORIS']:,.0f}")
     tracemalloc.start()
-    for _ in range(4):
-        advance(350)
-        row(
-            f"step {batch.moment}", f"{tracemalloc.get_traced_memory()[0] / 1e3:.0f} kB more than at step 600"
-        )
+    advance(1400)
+    header("Memory at step 2,000 of the batch, over that at step 600")
+    row(f"{tracemalloc.get_traced_memory()[0] / 1e3:+.0f} kB")
 
 
 if __name__ == "__main__":

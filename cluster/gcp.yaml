@@ -1,6 +1,7 @@
 # ray up cluster/gcp.yaml. Workers are spot machines, and scale to zero.
 # Nodes have no public address: run `ray up` from inside the VPC, or through a VPN. See docs/cluster.md.
 cluster_name: wind-rllib
+auth_mode: token
 max_workers: 40
 idle_timeout_minutes: 5
 provider:
@@ -14,11 +15,6 @@ auth:
 docker:
   image: YOUR_REGISTRY/wind-rllib:0.1.0
   container_name: wind-rllib
-  run_options:
-    - --env RAY_AUTH_MODE=token
-    - --env RAY_AUTH_TOKEN_PATH=/home/wind/.ray/auth_token
-file_mounts:
-  /home/wind/.ray/auth_token: ~/.ray/auth_token
 head_node_type: head
 available_node_types:
   head:

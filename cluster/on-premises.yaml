@@ -1,10 +1,10 @@
 # ray up cluster/on-premises.yaml, for machines of your own on a private network, with a shared /srv/wind-rllib.
 cluster_name: wind-rllib
+auth_mode: token
 provider:
   type: local
   head_ip: YOUR_HEAD
   worker_ips: [YOUR_WORKER_1, YOUR_WORKER_2]
-min_workers: 2
 max_workers: 2
 auth:
   ssh_user: YOUR_USER
@@ -12,11 +12,7 @@ docker:
   image: YOUR_REGISTRY/wind-rllib:0.1.0
   container_name: wind-rllib
   run_options:
-    - --env RAY_AUTH_MODE=token
-    - --env RAY_AUTH_TOKEN_PATH=/home/wind/.ray/auth_token
     - --volume /srv/wind-rllib:/runs
-file_mounts:
-  /home/wind/.ray/auth_token: ~/.ray/auth_token
 setup_commands: []
 head_start_ray_commands:
   - ray stop

@@ -4,9 +4,10 @@ import json
 import re
 import threading
 import time
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 
 import numpy as np
+import psutil
 from PIL import Image
 
 from wind_rllib.config.load import load_config
@@ -116,3 +117,17 @@ def running_broker(endpoint="tcp://127.0.0.1:0", keys=None):
     finally:
         broker.stop()
         thread.join()
+
+
+def survivors(processes, seconds=20):
+    """The command lines of those that do not end. Nobody may be there to reap an orphan."""
+
+    def running():
+        found = []
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                found += [" ".join(process.cmdline())[:200]] * (process.status() != "zombie")
+        return found
+
+    until(lambda: not running(), seconds)
+    return running()

@@ -28,7 +28,7 @@ def content(name):
 def test_launcher_files_fit_rays_schema_and_expose_nothing(name):
     config, text = content(f"cluster/{name}.yaml"), (ROOT / f"cluster/{name}.yaml").read_text()
     jsonschema.validate(config, json.loads(package_file("ray", "autoscaler/ray-schema.json").read_text()))
-    assert "RAY_AUTH_MODE=token" in text and "--dashboard-host=127.0.0.1" in text and "0.0.0.0" not in text
+    assert config["auth_mode"] == "token" and "--dashboard-host=127.0.0.1" in text and "0.0.0.0" not in text
     assert config["docker"]["image"].endswith(wr.__version__)
     if name != "on-premises":
         kinds = config["available_node_types"]

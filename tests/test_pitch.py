@@ -129,7 +129,7 @@ def test_the_tuned_ipc_is_a_real_opponent(preset, cut):
         lambda _: Collective(),
         ipc_pilots(study.task, study.ipc_gains),
         ipc_pilots(study.task, FIRST_GUESS[None]),
-    )  # noqa: E731
+    )
     cpc, ipc, untuned = (fly(turbines, study.test, settings, one).figures for one in pilots)
     assert ipc["blade_del"].mean() < min(
         (1 - cut) * cpc["blade_del"].mean(), 1.02 * untuned["blade_del"].mean()
@@ -192,8 +192,9 @@ def test_sac_learns_the_papers_task(tmp_path, local_ray):
 def test_caps_makes_actions_smoother(algorithm, local_ray):
     losses = []
     for weight in (1e-6, 3.0):
-        settings = f"training={{algorithm: {algorithm}, temporal_smoothness: {weight}, spatial_smoothness: {weight}, updates: 8, batch_steps: 64}}"
-        with built("pitch-paper", settings, "network.width=32") as (learner, schedule):
+        caps = [f"training.{kind}_smoothness={weight}" for kind in ("temporal", "spatial")]
+        settings = f"training={{algorithm: {algorithm}, updates: 8, batch_steps: 64}}"
+        with built("pitch-paper", settings, *caps, "network.width=32") as (learner, schedule):
             last = [learner.iterate(schedule.plan(i, 0.0))[1] for i in range(8)][-1]
         losses.append(np.array([last["temporal_loss"], last["spatial_loss"]]) / weight)
     assert (losses[1] < 0.5 * losses[0]).all()

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pytest
-from helpers import built, results_in, studied, train, until
+from helpers import built, results_in, studied, survivors, train, until
 from ray.rllib.core.columns import Columns
 
 import wind_rllib as wr
@@ -133,9 +133,7 @@ def test_training_outlasts_killed_workers_and_a_restarted_broker(tmp_path, empty
                 assert main(["train", "smoke", settings[-1], "--out", str(tmp_path / "no")]) == 2
             workers = psutil.Process(server.pid).children()
             server.kill()
-            assert not psutil.wait_procs(workers, timeout=20)[1] or all(
-                w.status() == "zombie" for w in workers
-            )
+            assert not survivors(workers)
     assert list(results_in(tmp_path / "run")["controllers"]) == ["policy", "random", "mid-range"]
 
 

@@ -8,7 +8,7 @@ import psutil
 import pytest
 import yaml
 from conftest import command
-from helpers import pictures_in, results_in, until, wandb_records
+from helpers import pictures_in, results_in, survivors, wandb_records
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
@@ -126,7 +126,7 @@ def test_a_killed_sweep_resumes_without_repeating_trials_and_keeps_the_best(tmp_
         next(line for line in process.stdout if "trial 0 finished" in line)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGKILL)
-    assert until(lambda: not any(one.is_running() and one.status() != "zombie" for one in family))
+    assert not survivors(family)
     before = {path: path.stat().st_mtime_ns for path in out.glob("trials/000-*/checkpoints/*")}
     done = subprocess.run(words, capture_output=True, text=True, timeout=400, check=False)
     assert (done.returncode, done.stderr) == (0, "") and "1 are over" in done.stdout

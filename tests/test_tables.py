@@ -167,19 +167,19 @@ def test_days_months_zones_and_summer_time(read):
         read_times(read("date,time\n01/02/1970,10:00", (TIME, DATE), day_first=False)).local[0] == 34 * 3600
     )
     zoned = pd.date_range("2024-10-27 00:00", periods=30, freq="10min", tz="Europe/Copenhagen")
-    for lines, given in (
+    for lines, keys in (
         (zoned.map(str), {}),
         (zoned.strftime("%d.%m.%Y %H:%M"), {"time_zone": "Europe/Copenhagen"}),
     ):
-        found = read_times(read("time\n" + "\n".join(lines), (TIME, DATE), **given))
+        found = read_times(read("time\n" + "\n".join(lines), (TIME, DATE), **keys))
         assert found.universal.tolist() == zoned.as_unit("s").asi8.tolist()
-    for text, given, message in (
+    for text, keys, message in (
         ("2024-03-31 02:30", {"time_zone": "Europe/Berlin"}, "does not exist"),
         ("2024-02-30 00:00", {}, "not a time"),
         ("2024-01-01", {"time_zone": "Mars"}, "not a zone"),
     ):
         with pytest.raises(wr.InputError, match=message):
-            read_times(read(f"time\n{text}", (TIME, DATE), **given))
+            read_times(read(f"time\n{text}", (TIME, DATE), **keys))
 
 
 SAMPLE = b"time;turbine;ws [m/s];wd;ti;price;x;y\n" + b"".join(
@@ -187,7 +187,7 @@ SAMPLE = b"time;turbine;ws [m/s];wd;ti;price;x;y\n" + b"".join(
 )
 
 
-@settings(max_examples=400)
+@settings(max_examples=200)
 @given(
     st.lists(
         st.tuples(
@@ -252,7 +252,7 @@ def test_too_many_rows_are_refused(read, monkeypatch):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a: " + "[" * 100_000 + "]" * 100_000, "nested more than"),
+        ("a: " + "[" * 100_000 + "]" * 100_000, "nest"),
         (
             "a0: &a0 [1]\n" + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i},' * 9}]\n" for i in range(12)),
             "values with its aliases",

@@ -88,7 +88,7 @@ def test_windio_farms(path):
 )
 def test_windio_resources(path):
     wind = read_wind(path, height=110).sample(RNG, 2000, "training")[0]
-    assert 3 < wind.speed.mean() < 12 and 0 < np.median(wind.turbulence_intensity) < 0.6
+    assert 3 < wind.speed.mean() < 12 and 0 < np.median(wind.turbulence_intensity) < 0.3
 
 
 def test_weibull_sectors_have_their_mean_and_shares():
@@ -156,7 +156,7 @@ def test_floris_files_with_mixed_turbines_and_another_model(floris_file):
 
 
 def test_a_floris_v2_file_is_refused_with_a_way_on(tmp_path):
-    with pytest.raises(wr.InputError, match="FLORIS v2 file. Copy"):
+    with pytest.raises(wr.InputError, match=r"FLORIS v2 file\. Copy"):
         wr.Farm.load(written(tmp_path, '{"farm": {"type": "farm", "properties": {}}}', "v2.json"))
 
 
@@ -337,7 +337,7 @@ def test_in_a_south_wind_the_wake_is_drawn_north_of_its_turbine(model):
 
 def test_a_policy_warns_outside_its_training(recwarn):
     stored, farm = wr.load_policy(FIXTURES / "format-1/graph"), wr.Farm.load("row-3")
-    policy = studied("smoke", f"network.width={stored.description.network.width}").policy(
+    policy = studied("smoke", "network={width: 4, layers: 1}").policy(
         stored.description.shapes, stored.weights
     )
     assert isinstance(policy, Policy) and policy.yaw(farm, [256, 284], [6, 12], 0.07).any() and not recwarn

@@ -82,8 +82,10 @@ def _split(path: Path, data: bytes, delimiters: str, rate: Rating, is_workbook: 
     def filled() -> Iterator[tuple[int, list[str]]]:
         return ((header_line + line, cells) for line, cells in _records(body, delimiter) if any(cells))
 
-    while not header[-1] and not any(len(cells) >= len(header) for _, cells in itertools.islice(filled(), 5)):
-        header = header[:-1]
+    # A header may end in a spare delimiter or, as ENTSO-E's does, in a remark.
+    widest = max((len(cells) for _, cells in itertools.islice(filled(), 100)), default=len(header))
+    if rate(header[:widest]) == rate(header) > 0:
+        header = header[:widest]
     try:
         columns = _by_arrow(body, delimiter, len(header))
     except pa.ArrowInvalid:

@@ -69,5 +69,5 @@ def parsed(column: Any, decimal: str) -> tuple[Floats, Bools]:
     if wrong.any():
         wrong &= ~np.asarray(pc.is_in(pc.utf8_lower(column), MISSING), dtype=bool)
         plain = pc.if_else(pa.array(valid), plain, "nan")
-    values = np.array(pc.cast(plain, pa.float64()), dtype=float)
+    values = np.asarray(pc.cast(plain, pa.float64())).copy()
     return values, wrong | np.isinf(values)

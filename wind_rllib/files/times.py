@@ -24,7 +24,8 @@ EXAMPLE = "is not a time like 2024-01-31 12:10"
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 _CLOCK = (
-    r"(?:(?:,?\s+|T)(?P<hour>\d{1,2})(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?\s*(?P<half>[AaPp][Mm])?)?"
+    r"(?:(?:,?\s+|T)(?P<hour>\d{1,2})(?:[:.](?P<minute>\d\d)(?:[:.](?P<second>\d\d(?:[.,]\d+)?))?)?"
+    r"\s*(?P<half>[AaPp][Mm])?)?"
     r"(?:\s*(?P<zone>Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hour>\d\d):?(?P<zone_minute>\d\d)?)?)"
     r"(?:\s*\((?:CES?T|UTC)\))?(?:\s+[-–]\s+\S.*)?$"  # of an interval, its start
 )
@@ -96,7 +97,7 @@ def _by_pattern(table: Table, quantity: Quantity, cells: Any) -> tuple[Floats, F
 
         def number(name: str, parts: Any = parts) -> Floats:
             digits = pc.replace_substring(pc.struct_field(parts, name), ",", ".")
-            return np.array(pc.cast(pc.if_else(pc.equal(digits, ""), "0", digits), pa.float64()))
+            return np.asarray(pc.cast(pc.if_else(pc.equal(digits, ""), "0", digits), pa.float64())).copy()
 
         def equals(name: str, value: str) -> np.ndarray:
             return np.asarray(pc.equal(text(name), value), dtype=bool)

@@ -26,7 +26,9 @@ def paid_share(curve: Curve, exponent: float, damage: Floats) -> Floats:
         return np.expm1(c * damage) / c - shift * damage
     # The rate is zero up to the damage where it crosses the axis, which lies `rest` / c before the end.
     excess = c * np.exp(-c)
-    rest = np.sqrt(2 * excess) if excess < 1e-8 else -1 - lambertw((excess - 1) / np.e, -1).real
+    if excess < 1e-10:  # all is paid within the last millionth
+        return np.floor(damage)
+    rest = -1 - lambertw((excess - 1) / np.e, -1).real
     beyond = np.maximum(c * (damage - 1) + rest, 0.0)
     return (np.expm1(beyond) - beyond) / (np.expm1(rest) - rest)
 

@@ -45,7 +45,7 @@ class _Fields:
     def over(self, name: str, *wanted: str) -> Floats:
         """With one axis for each of `wanted`, of length 1 where it does not vary.
 
-        Heights give the nearest.
+        Heights are interpolated.
         """
         entry = self.resource[name]
         values = np.array(entry["data"] if isinstance(entry, dict) else entry, dtype=float)
@@ -54,15 +54,32 @@ class _Fields:
             if isinstance(entry, dict)
             else [name if name in wanted else wanted[0]][: values.ndim]
         )
+        sizes = {
+            len(one): key
+            for key, one in reversed(self.resource.items())
+            if key in ("time", "height") and isinstance(one, list)
+        }
+        dims = [
+            sizes[dim] if isinstance(dim, int) else dim for dim in dims
+        ]  # some files give lengths for names
         for dim in [dim for dim in dims if dim not in wanted]:
             axis = dims.index(dim)
+            weights = np.ones(values.shape[axis])
             if dim == "height" and self._height:
-                values = values.take(np.abs(np.array(self.resource[dim]) - self._height).argmin(), axis)
-            elif name == "wind_direction":
-                values = np.angle(np.exp(1j * np.radians(values)).mean(axis), deg=True)
+                heights = np.log(np.maximum(self.resource[dim], 0.1))
+                weights = np.array(
+                    [np.interp(np.log(self._height), heights, row) for row in np.eye(len(heights))]
+                )
+            elif len(weights) > 1:
+                self.averaged.add(dim)
+            if name == "wind_direction":
+                values = np.angle(np.average(np.exp(1j * np.radians(values)), axis, weights), deg=True)
             else:
-                self.averaged |= {dim} if values.shape[axis] > 1 else set()
-                values = np.nanmean(values, axis)
+                values = (
+                    np.ma.average(np.ma.masked_invalid(values), axis, weights, keepdims=True)
+                    .filled(np.nan)
+                    .squeeze(axis)
+                )
             dims.pop(axis)
         missing = [dim for dim in wanted if dim not in dims]
         return values.reshape(values.shape + (1,) * len(missing)).transpose(
@@ -71,6 +88,9 @@ class _Fields:
 
     def turbulence(self, given: Range | None, shape: tuple[int, ...], *wanted: str) -> Floats:
         own = self.over("turbulence_intensity", *wanted) if "turbulence_intensity" in self.resource else None
+        if own is not None and np.nanmedian(own) > 1:
+            notify(f"{self.path}: its turbulence intensity is mostly above 1, so it is read as per cent.")
+            own = own / 100
         flat = None if own is None else np.broadcast_to(own, shape).ravel()
         return turbulence_or_usual(flat, given, int(np.prod(shape)), str(self.path))
 

@@ -15,5 +15,5 @@ training:
   noise: [0.15, 0.03]
   temporal_smoothness: 0.05
   spatial_smoothness: 0.01
-stop: {iterations: 1500, seconds: 2400}
+stop: {iterations: 400, seconds: 2400}
 evaluation: {pitch_allowance: 1.1}

@@ -61,7 +61,8 @@ def tune(
         return np.log(blade) + TRAVEL_WEIGHT * np.log(pitch + 1e-3) + 100 * stopped
 
     found = differential_evolution(
-        cost, bounds, init=start, maxiter=settings.tuning_rounds, tol=0, recombination=0.9, mutation=(0.4, 0.9),
+        cost, bounds, init=start, maxiter=settings.tuning_rounds, tol=0,
+        recombination=0.9, mutation=(0.4, 0.9),
         vectorized=True, updating="deferred", polish=False, rng=0,
     )  # fmt: skip
     return found.x.reshape(-1, len(BOUNDS))

@@ -26,7 +26,7 @@ from wind_rllib.training.sweep import space
 from wind_rllib.training.sweep.ledger import Ledger, run_name
 from wind_rllib.training.sweep.report import write_sweep_report
 from wind_rllib.training.sweep.search import Keeper, Points, scheduler
-from wind_rllib.training.sweep.trial import TrialRun, resources_of
+from wind_rllib.training.sweep.trial import NUMBER, TrialRun, for_tune, resources_of
 
 RETRIES = 2  # of a trial whose node or process is lost
 TUNE_SETTINGS = {
@@ -73,6 +73,7 @@ def _tune(config: Config, files: Recording, storage: Storage, ledger: Ledger) ->
     logging.getLogger("ray.tune").setLevel(logging.CRITICAL)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     points, total = Points(config, sweep, ledger), space.trial_count(sweep)
+    count, is_population = len(points.waiting), sweep.scheduler == "pbt"
     say(
         f"Sweeping {total} trials of {len(sweep.seeds)} seed{'s' * (len(sweep.seeds) > 1)}"
         + f"; {total - len(points.waiting)} are over" * (len(points.waiting) < total)
@@ -87,13 +88,16 @@ def _tune(config: Config, files: Recording, storage: Storage, ledger: Ledger) ->
             tune.run(
                 tune.with_resources(trainable, partial(resources_of, config)),
                 name="sweep",
-                trial_name_creator=lambda trial: str(points.numbers[trial.trial_id]),
+                trial_name_creator=lambda trial: str(trial.config[NUMBER]),
                 storage_path=scratch,
-                search_alg=points,
+                config=dict.fromkeys([*for_tune(sweep.search), NUMBER], tune.choice([None]))
+                if is_population
+                else None,
+                search_alg=points.all_at_once() if is_population else points,
                 scheduler=scheduler(config, sweep),
-                num_samples=len(points.waiting),
-                max_concurrent_trials=None if sweep.scheduler == "pbt" else sweep.at_once,
-                callbacks=[Keeper(ledger, points, storage, total)],
+                num_samples=count,
+                max_concurrent_trials=None if is_population else sweep.at_once,
+                callbacks=[Keeper(ledger, storage, total)],
                 checkpoint_config=tune.CheckpointConfig(num_to_keep=4),
                 max_failures=RETRIES,
                 raise_on_failed_trial=False,

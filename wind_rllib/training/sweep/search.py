@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from ray import tune
 from ray.tune.schedulers import ASHAScheduler, FIFOScheduler, PopulationBasedTraining, TrialScheduler
-from ray.tune.search import Searcher
+from ray.tune.search import BasicVariantGenerator, Searcher
 
 from wind_rllib.config.schema import Config
 from wind_rllib.config.sweep import Dimension, SweepSettings
@@ -16,7 +16,7 @@ from wind_rllib.progress import Throttle, say
 from wind_rllib.training.sweep import space
 from wind_rllib.training.sweep.ledger import Ledger, Trial
 from wind_rllib.training.sweep.space import Point
-from wind_rllib.training.sweep.trial import for_tune, point_of
+from wind_rllib.training.sweep.trial import NUMBER, for_tune, point_of
 
 RUNG = 20.0  # per cent of the budget: ASHA's first cut, and a population's time between exchanges
 
@@ -31,7 +31,6 @@ class Points(Searcher):
         self.waiting = [
             n for n in range(len(self._planned)) if n not in ledger.trials or not ledger.trials[n].is_over
         ]
-        self.numbers: dict[str, int] = {}  # by Tune's id
 
     def suggest(self, trial_id: str) -> Any:
         while self.waiting:
@@ -50,9 +49,13 @@ class Points(Searcher):
             except InputError as error:
                 trial.status, trial.error = "failed", str(error)
                 continue
-            self.numbers[trial_id] = number
-            return for_tune(point)
+            return for_tune(point) | {NUMBER: number}
         return Searcher.FINISHED
+
+    def all_at_once(self) -> BasicVariantGenerator:
+        """For a population, with which Tune takes no other kind of searcher."""
+        members = list(iter(lambda: self.suggest(""), Searcher.FINISHED))
+        return BasicVariantGenerator(points_to_evaluate=members)
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
         """Optuna is told from the ledger, each time that it is asked."""
@@ -110,7 +113,6 @@ def scheduler(config: Config, sweep: SweepSettings) -> TrialScheduler:
         "max",
         perturbation_interval=RUNG,
         custom_explore_fn=explore,
-        synch=True,
         log_config=False,
     )
 
@@ -127,14 +129,8 @@ def _mutated(value: Any, dimension: Dimension, rng: np.random.Generator) -> Any:
 
 
 class Keeper(tune.Callback):
-    def __init__(self, ledger: Ledger, points: Points, storage: Storage, total: int) -> None:
-        self._ledger, self._points, self._storage, self._total, self._throttle = (
-            ledger,
-            points,
-            storage,
-            total,
-            Throttle(),
-        )
+    def __init__(self, ledger: Ledger, storage: Storage, total: int) -> None:
+        self._ledger, self._storage, self._total, self._throttle = ledger, storage, total, Throttle()
 
     def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         self._save()
@@ -176,7 +172,7 @@ class Keeper(tune.Callback):
         notify(f"Trial {ours.number} failed with {space.describe(ours.point)}: {ours.error}")
 
     def _ours(self, trial: Any) -> Trial:
-        return self._ledger.trials[self._points.numbers[trial.trial_id]]
+        return self._ledger.trials[int(str(trial))]
 
     def _save(self) -> None:
         self._ledger.save()

@@ -23,10 +23,12 @@ from wind_rllib.training.sweep.ledger import run_name
 from wind_rllib.training.sweep.space import Point, trial_config
 from wind_rllib.training.tracking import Tracker
 
+NUMBER = "number"  # in the config with which a trial is made; it becomes the trial's name
+
 
 def point_of(tune_config: dict[str, Any]) -> Point:
     """Tune would take the dots of a key apart, and a list for a space."""
-    return {key.replace("|", "."): value for key, value in tune_config.items()}
+    return {key.replace("|", "."): value for key, value in tune_config.items() if key != NUMBER}
 
 
 def for_tune(point: Point) -> dict[str, Any]:

@@ -1,0 +1,146 @@
+"""Simulator pools on loopback: resets, slow simulators, the cost of a step, and faults."""
+
+from common import BIN, fresh, header, results_in, row, run_parts, spent, timed  # isort: skip
+
+import re
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+
+import numpy as np
+import psutil
+from common import ROOT
+
+from wind_rllib.remote.client import Pool
+from wind_rllib.remote.settings import RemoteSettings
+from wind_rllib.remote.supervisor import Supervisor
+from wind_rllib.remote.worker import Job
+
+sys.path.append(str(ROOT / "tests"))
+from toys import Counter
+
+RNG = np.random.default_rng(0)
+
+
+@contextmanager
+def started(*words):
+    with subprocess.Popen([BIN / "wind-rllib", *words], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            yield process, re.search(r"tcp://\S+", process.stdout.readline())[0]
+        finally:
+            process.terminate()
+
+
+@contextmanager
+def counters(workers, slots, **settings):
+    with started("broker", "--bind", "tcp://127.0.0.1:0") as (_, endpoint):
+        pool, supervisor = (
+            Pool(endpoint, None, RemoteSettings()),
+            Supervisor(Job(partial(Counter, **settings), endpoint), workers, 0),
+        )
+        with (
+            supervisor.running(lambda: pool.health().get("ready") == workers),
+            closing(pool.simulators("counter", slots)) as client,
+        ):
+            yield client
+
+
+def sample(client, episodes, begin):
+    """Samples taken and lost."""
+    taken = lost = 0
+    for _ in range(episodes):
+        begin()
+        while client.live.any():
+            live = int(client.live.sum())
+            failed = int(client.step({"add": np.ones(len(client.live))}).lost.sum())
+            taken, lost = taken + live - failed, lost + failed
+    return taken, lost
+
+
+def resets():
+    """4 samplers' slots and 8 workers; an episode and a reset each take 1 s, which the simulator sleeps"""
+    rates = []
+    for blocking in (True, False):
+        # A blocking sampler holds its workers and has them reset, as the paper's first version did.
+        with counters(8, 4, steps=10**9 if blocking else 50, step_seconds=0.02, reset_seconds=1.0) as client:
+
+            def with_blocking_resets(client=client):
+                client.fill(RNG)
+                for _ in range(15):
+                    client._call("reset", {slot: {} for slot in range(4)}, 60)
+                    for _ in range(50):
+                        client.step({"add": np.ones(4)})
+                return 15 * 50 * 4, 0
+
+            (taken, _), seconds = timed(
+                with_blocking_resets if blocking else partial(sample, client, 15, partial(client.fill, RNG))
+            )
+            rates.append(taken / seconds)
+    header("Blocking resets", "Asynchronous resets", "Ratio")
+    row(*(f"{rate:.0f} samples/s" for rate in rates), f"{rates[1] / rates[0]:.2f}")
+
+
+def steps():
+    """a simulator that does nothing, and eight that take 1 s a step"""
+    header("", "")
+    with counters(1, 1, steps=10**9) as client:
+        client.fill(RNG)
+        times = [timed(partial(client.step, {"add": np.ones(1)}))[1] for _ in range(5000)]
+    row(
+        "A step's round trip, encoding included: median and 99th percentile",
+        "{:.2f} and {:.2f} ms".format(*1e3 * np.percentile(times, [50, 99])),
+    )
+    with counters(8, 8, steps=5, step_seconds=1.0) as client:
+        (taken, lost), seconds = timed(partial(sample, client, 3, partial(client.fill, RNG)))
+    row("Eight simulators at 1 s a step", f"{taken} samples in {seconds:.1f} s, {lost} lost")
+
+
+def faults():
+    """`pitch-remote` on a pool of 9 started elsewhere; in mid-run 3 workers and the broker are killed"""
+    small = [
+        "evaluation={test_episodes: 9, validation_episodes: 3, episode_steps: 600, settle_steps: "
+        "300, baselines: [], tuning_rounds: 5, validate_every: 10}",
+        "stop.iterations=40",
+    ]
+    with ExitStack() as held:
+        broker, endpoint = held.enter_context(started("broker", "--bind", "tcp://127.0.0.1:0"))
+        server, _ = held.enter_context(
+            started("serve", "pitch-remote", "--workers", "9", "--broker", endpoint)
+        )
+        folder = fresh("pool-faults")
+        words = [
+            "train",
+            "pitch-remote",
+            *small,
+            "remote.workers=0",
+            f"remote.broker={endpoint}",
+            "--out",
+            folder,
+        ]
+        with subprocess.Popen([BIN / "wind-rllib", *words], stdout=subprocess.PIPE, text=True) as run:
+            before = next(
+                line
+                for line in run.stdout
+                if (found := re.search(r"iteration +(\d+)", line)) and int(found[1]) >= 10
+            )
+            for worker in psutil.Process(server.pid).children()[:3]:
+                worker.kill()
+            broker.kill()
+            time.sleep(3)
+            held.enter_context(started("broker", "--bind", endpoint))
+            run.communicate()
+    results = results_in(folder)
+    found = results["controllers"]
+    header("Killed at iteration", "Exit status", "Training", "Blade DEL against `cpc`")
+    row(
+        before.split()[1],
+        run.returncode,
+        spent(results),
+        f"{100 * (found['policy']['blade_del'] / found['cpc']['blade_del'] - 1):+.0f} %",
+    )
+
+
+if __name__ == "__main__":
+    run_parts(__doc__, resets, steps, faults)
