@@ -75,7 +75,8 @@ def optimisers():
 
     def gain(yaw):
         floris = wr.wake_model("floris", farm)
-        return f"{100 * (floris.farm_power(cases, yaw).sum() / floris.farm_power(cases, 0 * yaw).sum() - 1):+.3f} %"
+        steered, facing = (floris.farm_power(cases, angles).sum() for angles in (yaw, 0 * yaw))
+        return f"{100 * (steered / facing - 1):+.3f} %"
 
     header("Method", "Energy gain", "Time", "Solves a case")
     theirs = YawOptimizationSR(floris_model(farm, wind), -30.0, 30.0, Ny_passes=[5, 4])

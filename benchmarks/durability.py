@@ -23,14 +23,14 @@ def start(*words):
 
 
 def left_behind(family):
-    alive = psutil.wait_procs(family, timeout=15)[1]
+    alive = psutil.wait_procs(family, timeout=90)[1]  # after a kill, Ray's agent takes a minute to give up
     return sum(one.is_running() and one.status() != "zombie" for one in alive)
 
 
 def kills():
     """`kill -9` of the driver 20 times, each followed by --resume; every other kill waits for a file in
     mid-write"""
-    folder, rng, lost, in_writing, left = fresh("kills"), np.random.default_rng(0), [], 0, 0
+    folder, rng, lost, in_writing, left = fresh("kills"), np.random.default_rng(0), [], 0, []
     words = [
         *SMALL,
         "network.width=128",
@@ -55,7 +55,7 @@ def kills():
         state = load_checkpoint(folder / "checkpoints")
         logged = int(re.findall(r"^\d+", "0\n" + (folder / "logs/metrics.csv").read_text(), re.MULTILINE)[-1])
         lost.append(max(logged - state.iterations, 0) * state.train_seconds / max(state.iterations, 1))
-        left += left_behind(family)
+        left += family
     last = start(*words, f"stop.iterations={state.iterations + 10}")
     last.communicate()
     header(
@@ -65,7 +65,13 @@ def kills():
         "Most training lost, with checkpoints 1 s apart",
         "Processes left behind",
     )
-    row(20, in_writing, f"all; the last run's exit status was {last.returncode}", f"{max(lost):.1f} s", left)
+    row(
+        20,
+        in_writing,
+        f"all; the last run's exit status was {last.returncode}",
+        f"{max(lost):.1f} s",
+        left_behind(left),
+    )
 
 
 def full_disk():

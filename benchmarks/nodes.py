@@ -160,12 +160,18 @@ def node_loss():
 
 
 AUTOSCALED = """
-import os, subprocess, sys, time, ray
+import json, os, subprocess, sys, time, ray
+from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID as HEAD
 from ray.cluster_utils import AutoscalingCluster
 kinds = {"workers": {"resources": {"CPU": 1}}, "simulators": {"resources": {"CPU": 0, "simulator": 2}}}
 kinds = {name: kind | {"node_config": {}, "min_workers": 0, "max_workers": 1} for name, kind in kinds.items()}
-cluster = AutoscalingCluster({"CPU": 0}, kinds, autoscaler_v2=True, idle_timeout_minutes=0.1)
-cluster.start()
+config = AutoscalingCluster({"CPU": 0}, kinds, autoscaler_v2=True, idle_timeout_minutes=0.1)._config
+with open(os.path.expanduser("~/cluster.json"), "w") as file:
+    json.dump(config, file)
+fake = {"AUTOSCALER_UPDATE_INTERVAL_S": "1", "RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1"}
+fake |= {"RAY_CLOUD_INSTANCE_ID": HEAD, "RAY_OVERRIDE_NODE_ID_FOR_TESTING": HEAD}
+head = ["ray", "start", "--head", "--num-cpus=0", f"--autoscaling-config={file.name}"]
+subprocess.run(head, env=os.environ | fake, check=True)
 ray.init("auto", logging_level="ERROR", log_to_driver=False)
 def count():
     return sum(node["Alive"] for node in ray.nodes()) - 1
@@ -193,7 +199,7 @@ def autoscaling():
     ]
     with ExitStack() as held:
         environment, _ = node_environment(held)
-        # AutoscalingCluster begins with `ray stop`, so it is given a process namespace of its own too.
+        # In a process namespace of its own, the whole cluster ends with the script.
         apart = [
             "unshare",
             "--net",

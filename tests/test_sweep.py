@@ -126,7 +126,6 @@ def test_a_killed_sweep_resumes_without_repeating_trials_and_keeps_the_best(tmp_
         next(line for line in process.stdout if "trial 0 finished" in line)
         family = psutil.Process(process.pid).children(recursive=True)
         process.send_signal(signal.SIGKILL)
-    assert not survivors(family)
     before = {path: path.stat().st_mtime_ns for path in out.glob("trials/000-*/checkpoints/*")}
     done = subprocess.run(words, capture_output=True, text=True, timeout=400, check=False)
     assert (done.returncode, done.stderr) == (0, "") and "1 are over" in done.stdout
@@ -155,6 +154,7 @@ def test_a_killed_sweep_resumes_without_repeating_trials_and_keeps_the_best(tmp_
         ("out", "002-seed-1"),
     }
     assert main(["export", str(out), "--out", str(tmp_path / "table.csv")]) == 0
+    assert not survivors(family, 90)  # Ray's agent takes a minute to give up
 
 
 def test_asha_stops_weak_trials_and_a_failing_one_does_not_end_the_sweep(tmp_path, local_ray, monkeypatch):

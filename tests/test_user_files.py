@@ -269,7 +269,8 @@ EXPORTS = {
         "DK2",
         "HourUTC;HourDK;PriceArea;SpotPriceDKK;SpotPriceEUR",
         lambda t, p: "\n".join(
-            f"{t.tz_convert('UTC'):%Y-%m-%d %H:%M};{t:%Y-%m-%d %H:%M};DK{n};{german(7.46 * p)};{german(p * n / 2)}"
+            f"{t.tz_convert('UTC'):%Y-%m-%d %H:%M};{t:%Y-%m-%d %H:%M};DK{n};"
+            f"{german(7.46 * p)};{german(p * n / 2)}"
             for n in (1, 2)
         ),
     ),

@@ -16,7 +16,8 @@ TIME = Quantity(
     "time",
     (
         "time", "timestamp", "datetime", "date_and_time", "zeit", "zeitstempel", "time_utc", "datetime_utc",
-        "timestamp_utc", "start", "start_date", "start_time", "delivery_start", "datum_von", "mtu", "hours", "hour",
+        "timestamp_utc", "start", "start_date", "start_time", "delivery_start", "datum_von",
+        "mtu", "hours", "hour",
     ),
 )  # fmt: skip
 DATE = Quantity("date", ("date", "datum", "day"))

@@ -1,6 +1,6 @@
 # Individual pitch control of the IEA 10 MW in steady sheared wind of 12 to 20 m/s
 task: pitch
-env: {view: blades, load_weight: 10, pitch_weight: 0.025, collective_weight: 0.03}
+env: {view: blades, load_weight: 10, pitch_weight: 0.08, collective_weight: 0.03}
 network: {actor: local, critic: local}
 training:
   envs: 64

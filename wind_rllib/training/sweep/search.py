@@ -96,6 +96,16 @@ def _distribution(dimension: Dimension) -> Any:
     return distributions.FloatDistribution(*dimension.values, log=bool(dimension.log_uniform))
 
 
+class Population(PopulationBasedTraining):
+    """Tune leaves all members waiting for ever if they overshoot an exchange, or one ends before it."""
+
+    def choose_trial_to_run(self, tune_controller: Any) -> Any:
+        chosen, live = super().choose_trial_to_run(tune_controller), tune_controller.get_live_trials()
+        if chosen is None and live and all(trial.status == trial.PAUSED for trial in live):
+            self._next_perturbation_sync += RUNG
+        return chosen
+
+
 def scheduler(config: Config, sweep: SweepSettings) -> TrialScheduler:
     if sweep.scheduler == "asha":
         return ASHAScheduler("progress", "score", "max", max_t=101, grace_period=RUNG, reduction_factor=2)
@@ -107,12 +117,13 @@ def scheduler(config: Config, sweep: SweepSettings) -> TrialScheduler:
         point = point_of(tune_config)
         return for_tune({key: _mutated(point[key], one, rng) for key, one in sweep.search.items()})
 
-    return PopulationBasedTraining(
+    return Population(
         "progress",
         "latest",
         "max",
         perturbation_interval=RUNG,
         custom_explore_fn=explore,
+        synch=True,
         log_config=False,
     )
 
