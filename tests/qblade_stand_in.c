@@ -64,7 +64,7 @@ void getTurbineOperation_at_num(double *values, int turbine) {
   values[0] = rpm * M_PI / 30; values[1] = 1e7; values[2] = wind;
   for (int blade = 0; blade < 3; blade++) {
     values[4 + blade] = control[2 + blade];
-    values[7 + blade] = 1.6e7 * (1 + gust * sin(seconds)) + 6e6 * cos((azimuth + 120 * blade) * M_PI / 180)
+    values[7 + blade] = 1.6e7 * (1 + gust * sin(seconds)) + 4e6 * cos((azimuth + 120 * blade) * M_PI / 180)
                         - 2.2e6 * (control[2 + blade] - collective);
   }
   values[32] = 1e7; values[33] = 1e8; values[35] = seconds; values[36] = azimuth;

@@ -12,24 +12,60 @@ import wind_rllib as wr
 from wind_rllib.config.build import build_task
 from wind_rllib.config.load import load_config
 from wind_rllib.config.tasks import build_any_task
+from wind_rllib.lifetime.loads import LoadModel
+from wind_rllib.lifetime.prices import PriceTable
+from wind_rllib.remote.network import Keys
 from wind_rllib.training.checkpoints import load_checkpoint
 from wind_rllib.training.loop import ALGORITHMS
 from wind_rllib.training.schedule import Schedule
+from wind_rllib.training.sweep.ledger import Ledger
 from wind_rllib.wind.fitted import FittedWind
 
+VERSIONS = sorted(FIXTURES.glob("format-*"))
 RUNS = sorted(path.parent for path in FIXTURES.glob("format-*/*/config.yaml"))
 each_run = pytest.mark.parametrize("run", RUNS, ids=[f"{run.parent.name}-{run.name}" for run in RUNS])
 
 
+def answers(run, given):
+    """Of a stored policy, in the form of its actions.json."""
+    policy, config = wr.load_policy(run), load_config(run / "config.yaml")
+    if config.task == "gymnasium":
+        return {"actions": [policy.act(one) for one in given["observations"]]}
+    if config.task == "pitch":
+        controller = policy.controller()
+        return {"offsets": [controller.step(one) for one in given["signals"]]}
+    farm = build_task(config).farm
+    controller, headings = policy.controller(farm), [[270.0] * len(farm)]
+    for readings in given["readings"]:
+        headings.append(controller.step(headings[-1], readings))
+    return {"yaw": policy.yaw(farm, *given["wind"]), "headings": headings[1:]}
+
+
+def predictions(folder):
+    """Of the fitted models, in the form of their predictions.json."""
+    farm = wr.Farm.load("row-3", "iea_3.4MW")
+    inflow, operating = np.array([[9, 0.1, 0.2, -15], [20, 0.1, 0.2, 0]]), np.array([True, False])
+    return {
+        "prices": PriceTable.load(folder).at(np.array([1.705e9, 1.72e9])),
+        "loads": LoadModel.load(str(folder)).predict(inflow, operating),
+        "powers": wr.wake_model(str(folder), farm).solve([270, 278], 8, 0.07, [[20, -10, 0]] * 2).power,
+    }
+
+
 @each_run
 def test_a_stored_policy_acts_as_it_did(run):
-    expected = json.loads((run / "actions.json").read_text())
-    policy, farm = wr.load_policy(run), build_task(load_config(run / "config.yaml")).farm
-    np.testing.assert_allclose(policy.yaw(farm, *expected["wind"]), expected["yaw"], atol=0.01)
-    controller, heading = policy.controller(farm), [270.0] * len(farm)
-    for readings, next_heading in zip(expected["readings"], expected["headings"], strict=True):
-        np.testing.assert_allclose(controller.step(heading, readings), next_heading, atol=0.01)
-        heading = next_heading
+    stored = json.loads((run / "actions.json").read_text())
+    for name, values in answers(run, stored).items():
+        np.testing.assert_allclose(values, stored[name], atol=0.01 if "yaw" in stored else 1e-5)
+
+
+@pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
+def test_stored_fits_sweeps_and_keys_open(version):
+    stored = json.loads((version / "fitted/predictions.json").read_text())
+    for name, values in predictions(version / "fitted").items():
+        np.testing.assert_allclose(values, stored[name], rtol=1e-4, atol=1)
+    assert [trial.number for trial in Ledger(version).ranked()] == [1, 2, 0]
+    assert Keys.load(version / "example-keys.json").server_secret == "1" * 40
 
 
 @each_run

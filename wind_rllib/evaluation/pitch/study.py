@@ -26,12 +26,14 @@ from wind_rllib.rotor.simulator import Inflow
 
 SLOTS = 48
 TUNING_CASES = 9, 6  # in turbulence, and in steady wind
-COLUMNS = [
+WEAR = [
     ("Blade DEL, Nm", "blade_del", None, ",.0f"),
     ("Against ipc, %", "blade_del_change_percent", "blade_del_change_interval", "+.1f"),
     ("Pitch DEL, °", "pitch_del", None, ".3f"),
     ("Against ipc, %", "pitch_del_change_percent", "pitch_del_change_interval", "+.0f"),
     ("Power against ipc, %", "power_change_percent", "power_change_interval", "+.2f"),
+]
+SIDE_EFFECTS = [
     ("99 % load against ipc, %", "extreme_load_change_percent", None, "+.1f"),
     ("Tower DEL against ipc, %", "tower_del_change_percent", None, "+.0f"),
     ("Spread of rpm", "rpm_spread", None, ".2f"),
@@ -150,11 +152,12 @@ class PitchStudy(Study):
             pitch_figures(self.test, flights, training["learning_curve"], self.task.machine.rotor.ratings)
         )
         figures = training | {"test_episodes": len(self.test), "controllers": controllers}
-        context = {"rows": rows_of(controllers, COLUMNS), "pictures": pictures, "facts": self.describe()}
+        tables = [rows_of(controllers, columns) for columns in (WEAR, SIDE_EFFECTS)]
+        context = {"tables": tables, "pictures": pictures, "facts": self.describe()}
         return write_page(folder, "pitch.html", self.config, figures, **context)
 
     def as_text(self, results: Results) -> str:
-        return aligned(rows_of(results["controllers"], COLUMNS[:5] + COLUMNS[-1:]))
+        return aligned(rows_of(results["controllers"], WEAR + SIDE_EFFECTS[-1:]))
 
     def _held_out(self, split: str, count: int) -> Inflow:
         rng = np.random.default_rng([STREAMS[split], self.config.evaluation.seed])
