@@ -166,9 +166,8 @@ def test_asha_stops_weak_trials_and_a_failing_one_does_not_end_the_sweep(tmp_pat
     monkeypatch.setattr("wind_rllib.training.sweep.run.RETRIES", 0)
     assert main(["train", sweep_file(tmp_path, sweep), "--out", str(tmp_path / "out")]) == 0
     trials = results_in(tmp_path / "out")["sweep"]
-    assert [trial["status"] for trial in trials] == ["finished", "stopped early", "failed"] and trials[2][
-        "error"
-    ]
+    assert [trial["status"] for trial in trials] == ["finished", "stopped early", "failed"]
+    assert "FloatingPointError" in trials[2]["error"]
 
 
 def test_a_population_passes_on_its_best_weights(tmp_path, local_ray):

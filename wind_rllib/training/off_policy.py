@@ -28,6 +28,7 @@ from wind_rllib.training.schedule import Plan
 REWARD_SCALE = 10.0  # steering gains are a few hundredths of rated power
 TARGET_NOISE, TARGET_NOISE_CLIP = 0.2, 0.5  # TD3
 ACTOR_DELAY = 2  # TD3
+SATURATED = 2.0  # TD3: further out on the tanh, an actor misled by its first critic would never come back
 GOES_ON = "goes_on"  # (rows, 1): 0 where the episode terminated
 
 
@@ -124,7 +125,9 @@ class Td3Learner(_OffPolicyLearner):
             next_action = (networks.target_actor.mean(batch[Columns.NEXT_OBS]) + smoothing).clamp(-1, 1)
         losses = {"critic_loss": self.critic_loss(batch, outputs[Columns.VF_PREDS], next_action, 0.0)}
         if networks.updates % ACTOR_DELAY == ACTOR_DELAY - 1:
-            mean = networks.actor.mean(seen)
+            raw = networks.actor(seen)[0]
+            mean = torch.tanh(raw) * seen["active"]
+            losses["saturation_loss"] = masked_mean((raw.abs() - SATURATED).relu() ** 2, seen["active"])
             losses["policy_loss"] = -masked_mean(
                 self.judged(seen, mean, networks.critics[:1]), seen["active"]
             )

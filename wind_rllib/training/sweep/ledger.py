@@ -77,7 +77,8 @@ def ranking_rows(ranked: list[Trial]) -> list[list[str]]:
         for name, value in sample.items()
         if name.endswith("_percent") and value not in (None, sample["score"])
     ]
-    rows = [["Rank", "Trial", *ranked[0].point, "Score", "Worst seed", *figures, "Status"]]
+    titles = [f"{name.removesuffix('_percent').replace('_', ' ').capitalize()}, %" for name in figures]
+    rows = [["Rank", "Trial", *ranked[0].point, "Score", "Worst seed", *titles, "Status"]]
     for rank, trial in enumerate(ranked, 1):
         seeds = trial.seeds.values()
         numbers = [trial.score, min((one["score"] for one in seeds), default=None)]

@@ -1,6 +1,7 @@
 """Tune's searcher, schedulers and callback for a sweep. They keep the ledger, and resume from it."""
 
 import json
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -174,11 +175,8 @@ class Keeper(tune.Callback):
         say(f"  trial {ours.number} {ours.status}: {ours.score:.4g} with {space.describe(ours.point)}")
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        ours, error = self._ours(trial), trial.get_pickled_error() or trial.get_error()
-        ours.status, ours.error = (
-            "failed",
-            str(getattr(error, "cause", error)).strip().rpartition("\n")[2][:300],
-        )
+        ours, trace = self._ours(trial), Path(trial.error_file).read_text(errors="replace")
+        ours.status, ours.error = "failed", trace.strip().rpartition("\n")[2][:300]
         self._save()
         notify(f"Trial {ours.number} failed with {space.describe(ours.point)}: {ours.error}")
 
