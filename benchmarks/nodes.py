@@ -139,10 +139,11 @@ def node_loss():
             ("Farms in the runners", "the second node is killed", ["stop.iterations=300"]),
         ):
             job, folder = submit("node-loss", *words, *more)
-            log = []
+            log, struck = [], False
             for line in job.stdout:
                 log.append(line)
-                if "iteration" in line and fault != "nothing" and sum("iteration" in one for one in log) == 1:
+                if re.search(r"iteration +\d", line) and fault != "nothing" and not struck:
+                    struck = True
                     victims = [
                         processes_within(second, word)[0]
                         for word in ("OnPolicyRunner", "remote.worker")[: 1 + (more is served)]
@@ -162,10 +163,21 @@ def node_loss():
 AUTOSCALED = """
 import json, os, subprocess, sys, time, ray
 from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID as HEAD
-from ray.cluster_utils import AutoscalingCluster
-kinds = {"workers": {"resources": {"CPU": 1}}, "simulators": {"resources": {"CPU": 0, "simulator": 2}}}
-kinds = {name: kind | {"node_config": {}, "min_workers": 0, "max_workers": 1} for name, kind in kinds.items()}
-config = AutoscalingCluster({"CPU": 0}, kinds, autoscaler_v2=True, idle_timeout_minutes=0.1)._config
+kinds = {"head": {"CPU": 0}, "workers": {"CPU": 1}, "simulators": {"CPU": 0, "simulator": 2}}
+config = {
+    "cluster_name": "fake",
+    "max_workers": 2,
+    "idle_timeout_minutes": 0.1,
+    "upscaling_speed": 1.0,
+    "provider": {"type": "fake_multinode", "use_node_id_as_ip": True, "disable_node_updaters": True,
+                 "disable_launch_config_check": True},
+    "available_node_types": {
+        name: {"resources": has, "node_config": {}, "min_workers": 0, "max_workers": int(name != "head")}
+        for name, has in kinds.items()
+    },
+    "head_node_type": "head",
+    "auth": {},
+}
 with open(os.path.expanduser("~/cluster.json"), "w") as file:
     json.dump(config, file)
 fake = {"AUTOSCALER_UPDATE_INTERVAL_S": "1", "RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1"}

@@ -18,9 +18,8 @@ def cached(function: Callable[..., Any]) -> Any:
     """Compiled once and kept on disk.
 
     Numba checks only the function's own file for changes. It names the cache after the function, so a
-    checksum in that name makes it notice the kernel's other files too: those whose names start alike.
+    checksum in that name makes it notice the other files of its package too.
     """
-    file = Path(inspect.getfile(function))
-    family = sorted(file.parent.glob(f"{file.stem.partition('_')[0]}*.py"))
+    family = sorted(Path(inspect.getfile(function)).parent.glob("*.py"))
     function.__qualname__ += f"_{zlib.crc32(b''.join(path.read_bytes() for path in family)):08x}"
     return njit(cache=True, nogil=True, **_OPTIONS)(function)

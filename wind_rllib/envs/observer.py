@@ -42,9 +42,7 @@ class Observer:
 
     def __init__(self, farm: Farm, settings: EnvSettings, sensors: Sensors, local: bool) -> None:
         self._farm, self._settings, self._sensors, self._local = farm, settings, sensors, local
-        self._diameter = farm.diameter
         self._table = np.stack([_speed_features(kind) for kind in farm.types])
-        self._kinds = np.array([farm.types.index(turbine) for turbine in farm.turbines])
         seen = [channel for channel in sensors.channels if not channel.settings.privileged]
         self._speeds = [c for c in seen if c.quantity == "speed" and c.instrument not in ("farm", "rotor")]
         self._own_speed = "rotor_speed" if any(c.instrument == "rotor" for c in seen) else "lidar_speed"
@@ -84,7 +82,7 @@ class Observer:
         """Call this once a step. `heading` is the compass bearing that each nacelle faces."""
         wind = self.wind = self._estimator.update(readings)
         self._past.appendleft((wind.direction, wind.speed, heading))
-        x, y = (values / self._diameter for values in Cases(wind, self._x, self._y, active).wind_frame())
+        x, y = (values / self._farm.diameter for values in Cases(wind, self._x, self._y, active).wind_frame())
         neighbours, edges = wake_graph(x, y, np.array(active, order="C"), self._settings.neighbours)
         position, common = np.stack([x, y], axis=-1), self._common_features(heading)
         shortfalls = [self._against_estimate(c, self._estimator.filtered[c.name]) for c in self._speeds]
@@ -110,7 +108,7 @@ class Observer:
         return turn_towards(target * self._farm.may_steer(self.wind.speed)[:, None], yaw, self._settings)
 
     def _curves(self, speed: Floats) -> Floats:
-        return self._table[self._kinds, (np.minimum(speed, TOP_SPEED) / SPEED_STEP + 0.5).astype(int)]
+        return self._table[self._farm.kinds, (np.minimum(speed, TOP_SPEED) / SPEED_STEP + 0.5).astype(int)]
 
     def _common_features(self, heading: Floats) -> list[Floats]:
         """Only the absolute encoding is told the compass direction. The others have no seam at north."""

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wind_rllib.arrays import Bools, Floats
+from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.errors import InputError
 from wind_rllib.farm import layouts
 from wind_rllib.farm.layout_files import read_layout
@@ -104,17 +105,22 @@ class Farm:
     def __repr__(self) -> str:
         return f"<Farm: {self.describe()}>"
 
-    @property
+    @cached_property
     def types(self) -> list[Turbine]:
         """The distinct turbine types, in order of first use."""
         return list(dict.fromkeys(self.turbines))
 
-    @property
+    @cached_property
+    def kinds(self) -> Ints:
+        """Each turbine's place in `types`."""
+        return np.array([self.types.index(turbine) for turbine in self.turbines])
+
+    @cached_property
     def diameter(self) -> float:
         """The mean rotor diameter in metres: the farm's unit of length."""
         return float(np.mean([turbine.diameter for turbine in self.turbines]))
 
-    @property
+    @cached_property
     def rated_power(self) -> float:
         """The mean rated power of a turbine in watts: the farm's unit of power."""
         return sum(kind.rated_power * self.turbines.count(kind) for kind in self.types) / len(self)

@@ -1,7 +1,10 @@
 """The wind and the turbines that a policy was trained on, so that it can warn when it is asked about
 others."""
 
+from typing import Annotated
+
 import numpy as np
+from pydantic import Field
 
 from wind_rllib.arrays import Bools
 from wind_rllib.errors import notify
@@ -15,7 +18,7 @@ TOLERATED = 0.02  # share of the cases; the tails of the training wind itself ar
 
 
 class Domain(Settings):
-    sectors: list[int]  # the first degree of each that the wind came from
+    sectors: list[Annotated[int, Field(ge=0, lt=360)]]  # the first degree of each that the wind came from
     speed: tuple[float, float]
     turbulence_intensity: tuple[float, float]
     turbines: list[tuple[str, float, float]]  # name, rotor diameter and rated power
@@ -25,7 +28,7 @@ class Domain(Settings):
         """`wind` is a large sample."""
         speed, intensity = ((float(values.min()), float(values.max())) for values in wind.arrays[1:])
         return cls(
-            sectors=np.unique(wind.direction // SECTOR * SECTOR).astype(int).tolist(),
+            sectors=np.unique(wind.direction // SECTOR * SECTOR % 360).astype(int).tolist(),
             speed=speed,
             turbulence_intensity=intensity,
             turbines=[(kind.name, kind.diameter, kind.rated_power) for kind in farm.types],
@@ -42,10 +45,10 @@ class Domain(Settings):
             )
 
     def check_wind(self, wind: Wind) -> None:
-        near = np.isin(
-            [(wind.direction + turn) % 360 // SECTOR * SECTOR for turn in (-1, 0, 1)], self.sectors
-        ).any(axis=0)
-        outside: dict[str, Bools] = {"wind directions": ~np.asarray(near)}
+        known = np.zeros(360 // SECTOR, dtype=bool)
+        known[np.array(self.sectors) // SECTOR] = True
+        near = known[((wind.direction[:, None] + (-1, 0, 1)) // SECTOR).astype(int) % len(known)]
+        outside: dict[str, Bools] = {"wind directions": ~near.any(axis=1)}
         for label, values, (low, high), slack in zip(
             ("wind speeds", "turbulence intensities"),
             wind.arrays[1:],

@@ -28,6 +28,10 @@ class WakeConv(MessagePassing):
     def message(self, own_i: Tensor, other_j: Tensor, features: Tensor) -> Tensor:
         return silu(own_i + other_j + self.edge(features)) * (2 * features[:, STRENGTH, None])
 
+    def aggregate(self, inputs: Tensor, index: Tensor, dim_size: int) -> Tensor:
+        """The library's sum, in a fraction of its time."""
+        return inputs.new_zeros(dim_size, inputs.shape[1]).index_add_(0, index, inputs)
+
 
 class WakeLayer(nn.Module):
     def __init__(self, width: int) -> None:

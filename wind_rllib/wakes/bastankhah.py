@@ -22,7 +22,7 @@ class Bastankhah(WakeModel):
         self._sizes = np.array(
             [[one.diameter for one in farm.turbines], [one.hub_height for one in farm.turbines]]
         )
-        self._kinds = np.array([farm.types.index(turbine) for turbine in farm.turbines])
+        self._kinds = farm.kinds
         curves = [curves_of(kind) for kind in farm.types]
         longest = max(curve.shape[1] for curve in curves)
         self._curves = np.array(

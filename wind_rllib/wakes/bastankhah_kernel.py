@@ -10,6 +10,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.compiling import cached, compiled, inlined
+from wind_rllib.wakes.order import upwind_first
 
 GROWTH, START_WIDTH, HIGHEST_THRUST = 0.0324555, 0.2, 0.899
 DRIFT_DECAY = 0.1
@@ -100,15 +101,7 @@ def list_sources(
     sizes: Floats, x: Floats, y: Floats, active: Bools, order: Ints, sources: Ints, counts: Ints
 ) -> int:
     """Fills `order` with the active turbines from upwind, and `sources` with those that can wake each."""
-    running = 0
-    for i in range(len(x)):
-        if active[i]:
-            place = running
-            while place and x[order[place - 1]] > x[i]:
-                order[place] = order[place - 1]
-                place -= 1
-            order[place] = i
-            running += 1
+    running = upwind_first(x, active, order)
     for place in range(running):
         i, count = order[place], 0
         for j in order[:place]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wind_rllib.arrays import Bools, Floats, Ints
+from wind_rllib.arrays import Floats
 from wind_rllib.compiling import compiled, inlined
 from wind_rllib.wakes import gch_equations as eq
 from wind_rllib.wakes.gch_equations import Constants, Path, Shape
@@ -60,21 +60,6 @@ class Plume(NamedTuple):
     widest: Shape
     margin: float
     crespo: float
-
-
-@compiled
-def upwind_first(downwind: Floats, active: Bools, order: Ints) -> int:
-    """Fill `order` with the active turbines, and count them. Numba's own sort takes seconds to compile."""
-    count = 0
-    for turbine in range(len(active)):
-        if active[turbine]:
-            place = count
-            while place and downwind[order[place - 1]] > downwind[turbine]:
-                order[place] = order[place - 1]
-                place -= 1
-            order[place] = turbine
-            count += 1
-    return count
 
 
 @inlined

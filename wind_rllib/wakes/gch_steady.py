@@ -6,6 +6,7 @@ from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.compiling import cached, compiled
 from wind_rllib.wakes import gch_rotor as gch
 from wind_rllib.wakes.gch_equations import Constants
+from wind_rllib.wakes.order import upwind_first
 
 
 @compiled
@@ -54,7 +55,7 @@ def solve(
     x, y, induced = np.zeros(size), np.zeros(size), np.zeros((gch.INDUCED_ROWS, size))
     inflows, order = np.zeros((trials, gch.INFLOW_ROWS, size)), np.zeros(turbines, dtype=np.int64)
     for case in range(cases):
-        count = gch.upwind_first(downwind[case], active[case], order)
+        count = upwind_first(downwind[case], active[case], order)
         if speed[case] < 1e-6 or not count:
             continue
         for k in range(size):

@@ -18,6 +18,7 @@ from wind_rllib.compiling import cached, compiled, inlined
 from wind_rllib.wakes import gch_equations as eq
 from wind_rllib.wakes import gch_rotor as gch
 from wind_rllib.wakes.gch_equations import Constants
+from wind_rllib.wakes.order import upwind_first
 
 # A point's fields: those of a `Wake`, then these. PRESENT is 0, like all the rest, if the turbine was off.
 TIP, HUB, PRESENT, POINT_FIELDS = 8, 9, 10, 11
@@ -106,7 +107,7 @@ def advance(
     everyone = np.ones(turbines, dtype=np.bool_)  # a stopped turbine's wake is still on its way
     for case in range(cases):
         unroll(legs[case], newest, ages, trail)
-        gch.upwind_first(downwind[case], everyone, order)
+        upwind_first(downwind[case], everyone, order)
         for j, target in enumerate(order):
             if not active[case, target] or speed[case] < 1e-6:
                 points[case, :, newest, target] = 0.0

@@ -115,7 +115,7 @@ class PyWake(LibraryModel):
     def arguments(self, cases: Cases, yaw: Floats) -> dict[str, Any]:
         """For calling `library_model` on cases that share one layout."""
         active, (direction, speed, intensity) = cases.active[0], cases.wind.arrays
-        kinds = np.array([self.farm.types.index(turbine) for turbine in self.farm.turbines])
+        kinds = self.farm.kinds
         layout = {"x": cases.x[0, active], "y": cases.y[0, active], "type": kinds[active]}
         wind = {"wd": direction, "ws": speed, "TI": np.maximum(intensity, 1e-6)[None, :, None], "time": True}
         return layout | wind | {"yaw": yaw[:, active].T[..., None], "tilt": 0}
