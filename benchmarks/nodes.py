@@ -71,8 +71,9 @@ def two_nodes():
         for (own, folder, _, inside), address, more in zip(nodes, ADDRESSES, options, strict=True):
             (folder / "ray").mkdir()
             setup = (
-                f"ip addr add {address}/24 dev wire; ip link set wire up; mkdir -p /tmp/ray; "
-                f"mount --bind {folder}/ray /tmp/ray"
+                f"ip addr add {address}/24 dev wire; ip link set wire up; "
+                f"ip addr add {address}/32 dev lo; "  # the wire goes when the other node does
+                f"mkdir -p /tmp/ray; mount --bind {folder}/ray /tmp/ray"
             )
             subprocess.run([*inside, "sh", "-c", setup], check=True)
             words = [
@@ -163,21 +164,26 @@ def node_loss():
 AUTOSCALED = """
 import json, os, subprocess, sys, time, ray
 from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID as HEAD
-kinds = {"head": {"CPU": 0}, "workers": {"CPU": 1}, "simulators": {"CPU": 0, "simulator": 2}}
+kinds = {"ray.head.default": {"CPU": 0}, "workers": {"CPU": 1}, "simulators": {"CPU": 0, "simulator": 2}}
 config = {
     "cluster_name": "fake",
     "max_workers": 2,
     "idle_timeout_minutes": 0.1,
     "upscaling_speed": 1.0,
-    "provider": {"type": "fake_multinode", "use_node_id_as_ip": True, "disable_node_updaters": True,
-                 "disable_launch_config_check": True},
+    "provider": {
+        "type": "external",  # by its own name it needs a file of defaults that Ray's wheel lacks
+        "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
+        "use_node_id_as_ip": True, "disable_node_updaters": True, "disable_launch_config_check": True,
+    },
     "available_node_types": {
-        name: {"resources": has, "node_config": {}, "min_workers": 0, "max_workers": int(name != "head")}
+        name: {"resources": has, "node_config": {}, "min_workers": 0, "max_workers": int("head" not in name)}
         for name, has in kinds.items()
     },
-    "head_node_type": "head",
-    "auth": {},
+    "head_node_type": "ray.head.default",
+    "auth": {}, "docker": {}, "file_mounts": {}, "cluster_synced_files": [],
 }
+for stage in ("initialization", "setup", "head_setup", "worker_setup", "head_start_ray", "worker_start_ray"):
+    config[f"{stage}_commands"] = []
 with open(os.path.expanduser("~/cluster.json"), "w") as file:
     json.dump(config, file)
 fake = {"AUTOSCALER_UPDATE_INTERVAL_S": "1", "RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1"}
@@ -210,7 +216,7 @@ def autoscaling():
         "evaluation.floris_cases=0",
     ]
     with ExitStack() as held:
-        environment, _ = node_environment(held)
+        environment = node_environment(held)[0] | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only
         # In a process namespace of its own, the whole cluster ends with the script.
         apart = [
             "unshare",
@@ -235,9 +241,9 @@ def autoscaling():
             fresh("autoscaling"),
         ]
         done = subprocess.run(
-            [*apart, *run], env=environment, capture_output=True, text=True, timeout=900, check=False
+            [*apart, *run], env=environment, capture_output=True, text=True, timeout=400, check=False
         )
-    found = re.search(r"RESULT (.*)", done.stdout)
+    found = re.search(r"RESULT (\d+ \d+ 0 .*)", done.stdout)
     assert found, done.stderr[-3000:]
     before, most, status, after, seconds = found[1].split()
     header("Worker nodes before", "During the run", "Its exit status", "After it")

@@ -10,7 +10,7 @@ import pyarrow as pa
 from pyarrow import compute, csv
 
 READ = """
-import resource, sys, time, pyarrow.compute, pyarrow.csv
+import resource, sys, time, pandas, pyarrow.compute, pyarrow.csv
 from pathlib import Path
 from wind_rllib.wind.series_files import read_wind
 before, began = resource.getrusage(0).ru_maxrss, time.perf_counter()

@@ -16,6 +16,7 @@ import yaml
 import wind_rllib as wr
 from wind_rllib.cli.main import _parse
 from wind_rllib.files.text import package_file
+from wind_rllib.training import resources
 
 ROOT, BIN = Path(__file__).parents[1], Path(sys.executable).parent
 
@@ -91,3 +92,16 @@ def test_a_job_does_not_upload_runs_or_the_environment(tmp_path):
 def test_the_dashboard_can_be_built():
     workspace = runpy.run_path(str(ROOT / "scripts/wandb_dashboard.py"))["dashboard"]("team")
     assert "pool/workers_lost" in workspace._to_model().model_dump_json()
+
+
+def test_a_request_is_judged_against_all_that_a_cluster_can_grow_to(monkeypatch):
+    monkeypatch.setenv("RAY_ADDRESS", "auto")
+    monkeypatch.setattr(resources, "_present_nodes", lambda: [({"CPU": 2}, 1)])
+    monkeypatch.setattr(resources, "_planned_nodes", lambda: resources._node_types(ROOT / "cluster/aws.yaml"))
+    resources.check_fit([{"CPU": 1}] * 300 + [{"simulator": 16}], "It")
+    for wanted, message in (([{"CPU": 1}] * 700, "can grow to"), ([{"simulator": 17}], "on one node")):
+        with pytest.raises(wr.InputError, match=message):
+            resources.check_fit(wanted, "It")
+    monkeypatch.setattr(resources, "_planned_nodes", lambda: None)
+    with pytest.warns(wr.Notice, match="Waiting for the cluster to grow"):
+        resources.check_fit([{"CPU": 3}], "It")

@@ -2,13 +2,19 @@
 
 import os
 from collections import Counter
+from pathlib import Path
+
+import yaml
 
 from wind_rllib.config.schema import Config
-from wind_rllib.errors import InputError
+from wind_rllib.errors import InputError, notify
+from wind_rllib.progress import say
 from wind_rllib.training import cluster
 from wind_rllib.training.pool import actor_resources, actor_sizes
 
 Bundle = dict[str, float]  # resources that must be on one node
+Nodes = list[tuple[Bundle, int]]  # each kind with its number
+CONFIG_OPTION = "--autoscaling-config"
 
 
 def bundles(config: Config, copies: int = 1) -> list[Bundle]:
@@ -33,26 +39,33 @@ def trial_bundles(config: Config, seeds: int) -> list[Bundle]:
 
 
 def check_fit(wanted: list[Bundle], asker: str) -> None:
-    """Ray would wait for ever.
+    """Ray would wait for ever. A local one is checked before it starts, and a cluster at its largest."""
+    if not cluster.is_joined():
+        lack = _lack(wanted, [(_this_machine(wanted), 1)], "this machine has")
+    elif lack := _lack(wanted, _present_nodes(), "the cluster has"):
+        if (planned := _planned_nodes()) is None:
+            notify(f"Waiting for the cluster to grow, whose limits cannot be seen from here. {asker} {lack}")
+            return
+        if planned and not (lack := _lack(wanted, planned, "the cluster can grow to")):
+            say("The autoscaler has to add nodes, which can take minutes")
+    if lack:
+        raise InputError(f"{asker} {lack}")
 
-    A local one is checked before it starts; a cluster, with all that it can grow to.
-    """
-    nodes = _cluster_nodes() if cluster.is_joined() else [(_this_machine(wanted), 1.0)]
+
+def _lack(wanted: list[Bundle], nodes: Nodes, place: str) -> str:
     total: Counter[str] = sum(map(Counter, wanted), Counter())
-    place = "the cluster can have at most" if cluster.is_joined() else "this machine has"
     for name, amount in total.items():
-        there = sum(node.get(name, 0) * count for node, count in nodes if node.get(name))
+        there = sum(node.get(name, 0) * count for node, count in nodes)
         if amount > there + 1e-6:
-            raise InputError(
-                f"{asker} needs {amount:g} {name} for its learners, env runners and simulators, "
+            return (
+                f"needs {amount:g} {name} for its learners, env runners and simulators, "
                 f"and {place} {there:g}. "
                 "Lower training.env_runners, training.learners or remote.workers."
             )
     for bundle in wanted:
         if not any(all(node.get(name, 0) >= amount for name, amount in bundle.items()) for node, _ in nodes):
-            raise InputError(
-                f"{asker} needs {bundle} on one node, which no node has. Lower remote.workers_per_actor."
-            )
+            return f"needs {bundle} on one node, which no node has. Lower remote.workers_per_actor."
+    return ""
 
 
 def _this_machine(wanted: list[Bundle]) -> Bundle:
@@ -64,16 +77,41 @@ def _this_machine(wanted: list[Bundle]) -> Bundle:
     return {"CPU": cores, "GPU": torch.cuda.device_count()}
 
 
-def _cluster_nodes() -> list[tuple[Bundle, float]]:
-    """Each kind of node with its number: the autoscaler's if there is one, or else those that are there."""
+def _present_nodes() -> Nodes:
     cluster.start_ray()
     import ray
-    from ray._private.state import state
 
-    plan = state.get_cluster_config()
-    groups = [group for group in (plan.node_group_configs if plan else []) if group.max_count]
-    planned = [
-        (dict(group.resources), float("inf") if group.max_count < 0 else group.max_count) for group in groups
-    ]
-    present = [(node["Resources"], 1.0) for node in ray.nodes() if node["Alive"]]
-    return planned + [(node, 0.0) for node, _ in present] if planned else present
+    return [(node["Resources"], 1) for node in ray.nodes() if node["Alive"]]
+
+
+def _planned_nodes() -> Nodes | None:
+    """The most that the autoscaler may have: empty if there is none, and None if that cannot be told.
+
+    Ray does not publish this. But a job runs on the head, where the monitor's command line names the config.
+    KubeRay's autoscaler has a container of its own.
+    """
+    import psutil
+    import ray
+
+    session = ray.get_runtime_context().get_session_name()
+    for process in psutil.process_iter(["cmdline"]):
+        words = process.info["cmdline"] or []
+        if any(word.endswith("/monitor.py") for word in words) and any(session in word for word in words):
+            options = dict(word.split("=", 1) for word in words if "=" in word)
+            return _node_types(Path(options[CONFIG_OPTION])) if CONFIG_OPTION in options else []
+    return None
+
+
+def _node_types(path: Path) -> Nodes | None:
+    try:
+        config = yaml.safe_load(path.expanduser().read_bytes())
+        found = [
+            (
+                kind["resources"],
+                kind.get("max_workers", config["max_workers"]) + (name == config["head_node_type"]),
+            )
+            for name, kind in config["available_node_types"].items()
+        ]
+    except (OSError, KeyError, yaml.YAMLError):
+        return None
+    return [one for one in found if one[1]] if all("CPU" in has for has, _ in found) else None
