@@ -9,7 +9,7 @@ from pathlib import Path
 
 SCRIPTS = [
     path
-    for path in sorted(Path(__file__).parent.glob("*.py"))
+    for path in sorted(Path(__file__).parent.glob("*.py"), key=lambda path: (path.stem == "papers", path))
     if "run_parts(__doc__" in path.read_text() and path.name != "all.py"
 ]
 

@@ -1,6 +1,6 @@
 """What the benchmarks share. Import it first: it keeps every library on one thread.
 
-A part prints Markdown tables. With --write they replace that part's block in docs/results.md.
+A part prints Markdown tables. With --write they replace that part's block in the docs.
 """
 
 import argparse
@@ -26,6 +26,7 @@ warnings.simplefilter("ignore")
 
 ROOT, BIN = Path(__file__).resolve().parents[1], Path(sys.executable).parent
 RUNS = Path(tempfile.gettempdir()) / "wind-rllib-benchmarks"  # kept, for their reports
+PAGES = ROOT / "docs/results.md", ROOT / "docs/cluster.md"
 _lines = []
 
 
@@ -50,16 +51,13 @@ def run_parts(doc, *parts):
 
 
 def _write(label):
-    page, text = ROOT / "docs/results.md", "\n".join(_lines).strip()
+    found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    stamp = f"*`{label}`, on {found[1] if found else 'an unknown processor'}, {os.cpu_count()} cores*"
+    block = "\n".join([f"<!-- {label} -->", "\n".join(_lines).strip(), "", stamp, "<!-- end -->"])
     with FileLock(Path(tempfile.gettempdir()) / "wind-rllib-results.lock"):
-        pattern = rf"(<!-- {re.escape(label)}) on .*?-->\n.*?<!-- end -->"
-        found = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-        stamp = f"{label} on {found[1] if found else 'an unknown processor'}, {os.cpu_count()} cores"
-        content, count = re.subn(
-            pattern, lambda _: f"<!-- {stamp} -->\n{text}\n<!-- end -->", page.read_text(), flags=re.DOTALL
-        )
-        assert count == 1, f"docs/results.md needs one block for {label}"
-        page.write_text(content)
+        page = next(page for page in PAGES if f"<!-- {label} " in page.read_text())
+        pattern = rf"<!-- {re.escape(label)} .*?<!-- end -->"
+        page.write_text(re.sub(pattern, lambda _: block, page.read_text(), flags=re.DOTALL))
 
 
 def reference(name):

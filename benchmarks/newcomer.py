@@ -70,6 +70,10 @@ def smoke():
     for place in (FROM_WHEEL, FROM_GIT, FROM_DOCKER):
         _, seconds = timed(lambda place=place: call(place / "bin/wind-rllib", "train", "smoke"))
         row(place.name.replace("-", " "), f"{seconds:.0f} s")
+    seconds = timed(lambda: call(FROM_WHEEL / "bin/wind-rllib", "train", CLONE / "tune_configs/smoke.yaml"))[
+        1
+    ]
+    row("from wheel, `tune_configs/smoke.yaml` after that", f"{seconds:.0f} s")
 
 
 def bad_input():
