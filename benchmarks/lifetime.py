@@ -27,7 +27,7 @@ HAWC2 = {
 TITLES = [name.replace("_", " ").capitalize() for name in COMPONENTS]
 
 
-def objectives(preset, seeds):
+def objectives(preset, seeds, *for_risk_averse):
     header(
         "Objective",
         "Share of its optimum's gain, %",
@@ -39,6 +39,7 @@ def objectives(preset, seeds):
     for objective in ("informed", "greedy", "risk-averse"):
         for seed in range(seeds):
             words = f"lifetime.objective={objective}", f"seed={seed}", "evaluation.baselines=[optimum]"
+            words += for_risk_averse * (objective == "risk-averse")
             results = results_in(command(f"{preset}-{objective}-{seed}", "train", preset, *words))
             policy = results["controllers"]["policy"]
             changes = (figure(policy, name, "+.2f") for name in ("profit_gain", "energy_gain", "cost_change"))
@@ -52,7 +53,7 @@ def sixteen(seeds=1):
 
 def lillgrund(seeds=1):
     """on 48"""
-    objectives("lifetime-lillgrund", seeds)
+    objectives("lifetime-lillgrund", seeds, "stop.iterations=3500", "training.learning_rate=[0.002, 0.00005]")
 
 
 def horns_rev(seeds=1):
