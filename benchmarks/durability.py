@@ -28,8 +28,7 @@ def left_behind(family):
 
 
 def kills():
-    """`kill -9` of the driver 20 times, each followed by --resume; every other kill waits for a file in
-    mid-write"""
+    """`kill -9` of the driver 20 times, each followed by --resume; half are timed to a write"""
     folder, rng, lost, in_writing, left = fresh("kills"), np.random.default_rng(0), [], 0, []
     words = [
         *SMALL,

@@ -27,8 +27,7 @@ def call(*words, cwd=HOME, check=True):
 
 
 def install():
-    """a fresh clone with `make install`, and a wheel, a git URL and docker/install.sh in environments of
-    their own"""
+    """a fresh clone with `make install`; a wheel, a git URL and docker/install.sh, each by itself"""
     shutil.rmtree(HOME, ignore_errors=True)
     HOME.mkdir()
     call("git", "clone", CHECKOUT, CLONE)

@@ -122,8 +122,7 @@ def processes_within(pid, word):
 
 
 def node_loss():
-    """jobs with an uploaded layout; two env runners, and in the first two jobs four simulators, are on the
-    second node"""
+    """jobs with an uploaded layout; env runners and simulators are on the second node"""
     words = [
         "smoke",
         "farm.layout=farm.csv",

@@ -14,9 +14,10 @@ os.environ.update(cluster.ONE_THREAD)
 os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = (
     "0"  # loopback only; test modules import Ray before start_ray
 )
+# For toys.
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
-)  # for toys
+)
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ.pop("RAY_ADDRESS", None)  # tests never join somebody's cluster
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)

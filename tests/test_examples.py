@@ -23,9 +23,8 @@ def test_own_farm_and_deploying_its_policy(tmp_path):
 
 
 def test_another_library(local_ray, monkeypatch):
-    monkeypatch.setattr(
-        "ray.rllib.algorithms.ppo.PPO._setup_logdir", lambda self: None
-    )  # it would write to the home folder
+    # It would write to the home folder.
+    monkeypatch.setattr("ray.rllib.algorithms.ppo.PPO._setup_logdir", lambda self: None)
     algorithm = runpy.run_path(str(ROOT / "examples/another_library.py"))["stock_ppo"]()
     assert np.isfinite(algorithm.train()["env_runners"]["episode_return_mean"])
     algorithm.stop()

@@ -98,9 +98,8 @@ def test_facing_the_wind_components_last_their_design_life():
     metrics = auditor.metrics(auditor.facing, {})
     np.testing.assert_allclose([metrics[f"{name}_years"] for name in COMPONENTS], 20, rtol=0.1)
     life = study.lives({"face-wind": lambda episodes: 0 * episodes.x})[1]["face-wind"]
-    assert all(
-        11 <= count <= 16 for count in life.breakdowns.values()
-    )  # 15 lives, less what is left at the end
+    # 15 lives, less what is left at the end.
+    assert all(11 <= count <= 16 for count in life.breakdowns.values())
     assert life.profit[-1] == pytest.approx(300 * metrics["turbine_profit_per_year"], rel=0.04)
 
 

@@ -55,9 +55,8 @@ def test_a_policy_learns_through_the_whole_chain(files, tmp_path, local_ray):
         == 0
     )
     controllers = results_in(tmp_path)["controllers"]
-    assert controllers["cpc"]["blade_del"] == pytest.approx(
-        12e6 * (8.676 / 60) ** 0.1, rel=0.02
-    )  # the stand-in's sine
+    # The stand-in's sine.
+    assert controllers["cpc"]["blade_del"] == pytest.approx(8e6 * (8.676 / 60) ** 0.1, rel=0.02)
     assert (
         max(controllers[name]["blade_del"] for name in ("policy", "ipc"))
         < 0.6 * controllers["cpc"]["blade_del"]

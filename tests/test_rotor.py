@@ -18,8 +18,8 @@ from wind_rllib.rotor.simulator import Inflow, Machine, Simulator
 from wind_rllib.rotor.turbulence import POINTS, Turbulence
 
 IEA_15 = package_file("windIO", "examples/turbine/IEA-15-240-RWT.yaml")
-# From CCBlade (Bortolotti et al. 2019): rpm, pitch, thrust in kN and root moment in MNm at 8, 12, 16 and 20
-# m/s.
+# From CCBlade (Bortolotti et al. 2019): rpm, pitch, thrust in kN and root moment in MNm
+# at 8, 12, 16 and 20 m/s.
 PUBLISHED = {
     "iea_10MW": [
         (6.94, 0, 926, 19.7),

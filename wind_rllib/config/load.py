@@ -28,11 +28,8 @@ TASKS: dict[str, type[Config]] = {
     "pitch": PitchConfig,
     "gymnasium": GymnasiumConfig,
 }
-WHOLE_VALUES = (
-    "sweep.search",
-    "env.arguments",
-    "pywake.arguments",
-)  # their own keys are not keys of the config
+# Their own keys are not keys of the config.
+WHOLE_VALUES = ("sweep.search", "env.arguments", "pywake.arguments")
 TEXT_KEYS = re.compile(r"(^|\.)((columns|units)\.\w+|decimal|zone|sheet|encoding)$")  # never read as YAML
 WIND_TUNNEL_NAME = "wind-tunnel"
 FILE_KEYS: dict[str, Callable[[str], bool]] = {

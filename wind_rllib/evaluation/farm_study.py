@@ -82,8 +82,7 @@ class FarmStudy(Study):
         return write_results(folder, self.config, comparison, training)
 
     def report_table(self, folder: Path, table: YawTable, figures: Results, means: Means) -> Results:
-        """Beside the table, its method is run on each test case itself: the difference is the cost of the
-        grid."""
+        """Beside the table, its method is run on each test case itself, which shows the cost of the grid."""
         from wind_rllib.evaluation.report import write_results
 
         task, settings = self.task, self.config.optimizer

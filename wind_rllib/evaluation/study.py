@@ -54,8 +54,7 @@ class Study(ABC):
 
     @abstractmethod
     def report(self, folder: Path, policy: Any, training: Results, means: Means) -> Results:
-        """Compares the policy with the baselines on the test episodes, and writes results.json and
-        report.html."""
+        """Compares the policy with the baselines on test wind, and writes results.json and report.html."""
 
     @abstractmethod
     def as_text(self, results: Results) -> str: ...

@@ -1,5 +1,4 @@
-"""A turbine's mean power, thrust and fatigue loads over ten minutes, from its inflow: a small fitted
-network."""
+"""A turbine's mean power, thrust and fatigue loads over ten minutes, as a small fitted network."""
 
 from functools import cached_property
 from pathlib import Path
@@ -51,8 +50,7 @@ class Regression(Settings):
 
 
 def features(inputs: Floats, lowest: Floats, highest: Floats) -> Floats:
-    """From -1 to 1: the inputs, and the standard deviation of the wind, which the loads follow more
-    closely."""
+    """From -1 to 1: the inputs, and the wind's standard deviation, which loads follow more closely."""
     inputs = np.minimum(np.maximum(inputs, lowest), highest)
     scaled = (2 * inputs - lowest - highest) / np.maximum(highest - lowest, 1e-6)
     return np.column_stack([scaled, inputs[:, 0] * inputs[:, 1] / 2 - 1]).astype(np.float32)

@@ -119,8 +119,7 @@ class PriceTable(Settings):
 
     @classmethod
     def synthetic(cls) -> "PriceTable":
-        """Dear winters, mornings and evenings and a cheap summer noon, with about the mean and range of the
-        paper's."""
+        """Dear winters, mornings and evenings and a cheap summer noon; about the paper's mean and range."""
         winter, hour = np.cos(2 * np.pi * np.arange(12) / 12)[:, None], np.arange(24)
         peaks = 16 * np.exp(-(((hour - 8) / 2) ** 2)) + 22 * np.exp(-(((hour - 18.5) / 2.5) ** 2))
         table = 22 * winter + peaks - 9 * (1 - winter) * np.exp(-(((hour - 13) / 3) ** 2))

@@ -8,8 +8,7 @@ from wind_rllib.lifetime.settings import Curve, LifetimeSettings
 
 
 def paid_share(curve: Curve, exponent: float, damage: Floats) -> Floats:
-    """The share of a replacement that has been paid for by a damage from 0 to 1: van Berkel (2024), section
-    5.5.
+    """The share of a replacement that a damage from 0 to 1 has paid for: van Berkel (2024), section 5.5.
 
     Both exponential curves charge at a rate that grows as exp(exponent × damage). One takes from that rate
     the constant which leaves an area of 1, and the other divides by its area.
@@ -34,8 +33,10 @@ def paid_share(curve: Curve, exponent: float, damage: Floats) -> Floats:
 
 
 class Wear:
-    """The components of a batch of turbines. Each is replaced when its damage reaches 1, and meanwhile its
-    turbine is parked."""
+    """The components of a batch of turbines.
+
+    At a damage of 1, one is replaced while its turbine is parked.
+    """
 
     def __init__(self, settings: LifetimeSettings, damage: Floats, rng: np.random.Generator) -> None:
         self._settings, self._rng = settings, rng

@@ -1,5 +1,4 @@
-"""The wind and the turbines that a policy was trained on, so that it can warn when it is asked about
-others."""
+"""The wind and the turbines that a policy was trained on, so that it can warn about others."""
 
 from typing import Annotated
 

@@ -18,9 +18,8 @@ class Desk:
         self._simulator, self._first = simulator, Reply({})
         self.state, self.ticket, self.holder = Heartbeat.RESETTING, 0, ""
         self.episodes = 0  # that ran to their end
-        self._last: OrderedDict[int, tuple[int, str, bytes]] = (
-            OrderedDict()
-        )  # sequence, client and reply, by ticket
+        # Sequence, client and reply, by ticket.
+        self._last: OrderedDict[int, tuple[int, str, bytes]] = OrderedDict()
 
     def reset(self) -> None:
         self._first = Reply(self._simulator.reset(secrets.randbits(31), {}))

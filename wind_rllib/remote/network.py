@@ -123,9 +123,8 @@ class Network:
     def _socket(self, kind: int) -> zmq.Socket:
         socket = self._context.socket(kind)
         socket.linger, socket.rcvhwm = 0, 16
-        socket.maxmsgsize = (
-            2 * LARGEST_MESSAGE
-        )  # up to here a message gets an error; beyond, its sender is cut off
+        # Up to here a message gets an error; beyond, its sender is cut off.
+        socket.maxmsgsize = 2 * LARGEST_MESSAGE
         socket.heartbeat_ivl, socket.heartbeat_timeout = 1000, int(1000 * SILENCE)
         return socket
 

@@ -32,8 +32,7 @@ class BatchLearner(TorchLearner):
         return torch.randn(like.shape, generator=self._generator).to(like.device)
 
     def smoothness_losses(self, batch: dict[str, Any], mean: Tensor) -> dict[str, Tensor]:
-        """CAPS (Mysore et al. 2021): how far the mean action moves in a step, and for a jittered
-        observation."""
+        """CAPS (Mysore et al. 2021): how far the mean action moves in a step, and under jitter."""
         settings, seen, losses = self.settings, batch[Columns.OBS], {}
         if settings.temporal_smoothness:
             moved = self.networks.actor.mean(batch[Columns.NEXT_OBS]) - mean

@@ -12,8 +12,7 @@ from wind_rllib.rotor.coleman import blade_azimuths, to_blades, to_fixed
 from wind_rllib.rotor.kernel_types import AZIMUTH, FORE_AFT, MOMENT, PITCH, POWER, SPEED, STEP_SECONDS
 from wind_rllib.rotor.rotor import Ratings
 
-# The paper's 15 signals: the first ten measured ones, three Coleman moments, and the azimuth's sine and
-# cosine.
+# The paper's 15 signals: ten measured ones, three Coleman moments, and the azimuth's sine and cosine.
 STATES, COLEMAN = 15, 10
 PITCH_UNIT = 10.0  # degrees
 LEAD_RANGE = 0.5  # radians

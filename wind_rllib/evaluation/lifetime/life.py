@@ -83,9 +83,8 @@ def live(task: Task, wind: Wind, seconds: Floats, decide: Decide, seed: int, nam
         cases, yaw = episodes.at(0), decide(episodes)[:, None]
         flow = task.model.flow(cases, yaw)
         damage = np.cumsum(economy.damage_rate(cases, yaw, flow)[:, 0] * step_seconds / HOUR, axis=0)
-        last = int(
-            np.append(wear.breaks(damage[:-1]).any(axis=(1, 2)), True).argmax()
-        )  # the first breakdown ends the batch
+        # The first breakdown ends the batch.
+        last = int(np.append(wear.breaks(damage[:-1]).any(axis=(1, 2)), True).argmax())
         broken = wear.advance(damage[last], (last + 1) * step_seconds).sum(axis=0)
         wear.repair_seconds[wear.repair_seconds < step_seconds / 2] = 0.0
         revenue = (

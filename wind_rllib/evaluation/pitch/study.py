@@ -59,9 +59,8 @@ class PitchStudy(Study):
 
     def __init__(self, config: PitchConfig, task: PitchTask) -> None:
         self.config, self.task = config, task
-        self.judges_in_pool = bool(
-            config.rotor.qblade_library or config.remote.broker
-        )  # else they are our own
+        # A pool of our own turbines is slower than a batch of them here.
+        self.judges_in_pool = bool(config.rotor.qblade_library or config.remote.broker)
         settings, turbulent = config.evaluation, bool(config.wind.turbulence)
         self.validation = self._held_out(
             "validation", settings.validation_episodes or (24 if turbulent else 9)

@@ -16,9 +16,8 @@ from wind_rllib.progress import Throttle, say
 from wind_rllib.rotor.ipc import Gains, Ipc
 from wind_rllib.rotor.simulator import Inflow
 
-# Of one harmonic: proportional and integral gain, lead angle and corner, as in `Gains`. The corner stays
-# below
-# 3P, where the other harmonic's loads appear in this one's frame.
+# Of one harmonic: proportional and integral gain, lead angle and corner, as in `Gains`.
+# The corner stays below 3P, where the other harmonic's loads appear in this one's frame.
 BOUNDS = np.array([(0.0, 60.0), (0.0, 20.0), (-0.5, 1.5), (0.2, 2.0)])
 FIRST_GUESS = np.array([10.0, 3.0, 0.3, 1.0])
 POPULATION = 16

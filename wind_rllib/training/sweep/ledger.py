@@ -20,9 +20,8 @@ class Trial:
     point: Point
     status: Literal["unfinished", "finished", "stopped early", "failed"] = "unfinished"
     progress: float = 0.0  # per cent of its budget
-    seeds: dict[str, dict[str, Any]] = field(
-        default_factory=dict
-    )  # each one's best validation, with its `score`
+    # Each one's best validation, with its `score`.
+    seeds: dict[str, dict[str, Any]] = field(default_factory=dict)
     curve: list[tuple[float, float]] = field(default_factory=list)  # progress and mean score
     error: str = ""
 

@@ -50,9 +50,8 @@ def run_sweep(config: Config, study: Study, files: Recording, storage: Storage) 
     say(f"Best on validation wind: trial {best.number}, seed {seed}, with {space.describe(best.point)}")
     chosen, folder = space.trial_config(config, best.point, int(seed)), storage.folder / "best"
     with closing(open_storage(storage.child(run_name(best.number, seed)))) as run:
-        shutil.rmtree(
-            folder, ignore_errors=True
-        )  # a copy, from a sweep that has since been given more samples
+        # An earlier winner, if the sweep has since been given more samples.
+        shutil.rmtree(folder, ignore_errors=True)
         for part in ("policy", "checkpoints", "logs"):
             if (run.folder / part).exists():
                 shutil.copytree(run.folder / part, folder / part)

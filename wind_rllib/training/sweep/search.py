@@ -130,8 +130,7 @@ def scheduler(config: Config, sweep: SweepSettings) -> TrialScheduler:
 
 
 def _mutated(value: Any, dimension: Dimension, rng: np.random.Generator) -> Any:
-    """Jaderberg et al. (2017): now and then drawn anew, and otherwise a fifth up or down, within its
-    range."""
+    """Jaderberg et al. (2017): now and then drawn anew, and otherwise a fifth up or down."""
     if rng.random() < 0.25:
         return space.draw(dimension, rng)
     if dimension.grid or dimension.choice:
