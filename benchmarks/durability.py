@@ -87,26 +87,27 @@ def full_disk():
 
 
 def long_run():
-    """30 minutes of `grid-16`: the memory of all its processes"""
+    """30 minutes of `grid-16`: the memory of all its processes, without mapped files, once a minute"""
     folder, memory = fresh("long-run"), []
     run = start("grid-16", "stop.seconds=1800", "--out", folder)
     next(line for line in run.stdout if line.startswith("Training"))
     began, family = time.monotonic(), run.children(recursive=True)
     for line in run.stdout:
         if "iteration" in line and time.monotonic() - began > 60 * (len(memory) + 1):
-            memory.append(
-                sum(one.memory_full_info().uss for one in [run, *run.children(recursive=True)]) / 1e6
-            )
+            sizes = [one.memory_info() for one in [run, *run.children(recursive=True)]]
+            memory.append(sum(size.rss - size.shared for size in sizes) / 1e6)
     run.wait()
     results = results_in(folder)
     header(
         "Memory after 2, 10, 20 and 29 minutes",
+        "Most",
         "Checkpoints kept",
         "Processes left behind",
         "Share of Serial-Refine's gain",
     )
     row(
         ", ".join(f"{memory[minute - 1]:,.0f}" for minute in (2, 10, 20, 29)) + " MB",
+        f"{max(memory):,.0f} MB",
         len(list((folder / "checkpoints").iterdir())),
         left_behind(family),
         f"{results['controllers']['policy']['share_of_serial_refine_percent']:.1f} % after "

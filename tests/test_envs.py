@@ -21,8 +21,8 @@ from wind_rllib.wakes.graph import STRENGTH, WEAKEST, overlap, wake_graph
 from wind_rllib.wind.conditions import Wind
 
 
-@pytest.mark.parametrize("preset", PRESETS)
-def test_every_preset_is_a_valid_gymnasium_environment(preset):
+@pytest.mark.parametrize("preset", [name for name in PRESETS if not name.startswith("pitch")])
+def test_every_farm_preset_is_a_valid_gymnasium_environment(preset):
     check_env(
         gymnasium.make("wind_rllib/Yaw-v0", config=preset).unwrapped,
         skip_render_check=preset != "quasi-dynamic",

@@ -71,13 +71,13 @@ def test_csv_keeps_names_and_utm_precision(tmp_path):
     [
         ("x,y\n0,0\n700,0\n0,0\n", r"Duplicate turbine: 0 and 2 both stand at \(0, 0\)"),
         ("name,x,y\nA,0,0\nA,700,0\n", "the name 'A' is used twice"),
-        ("x,y\n7.81,55.5\n7.82,55.5\n", "must be in metres"),
+        ("x,y\n7.81,55.5\n7.82,55.5\n", "so they are not metres"),
         ("x,y\n0,0\n700,north\n", "line 3: y 'north' is not a number"),
         ("x,y\n0,0\n700,\n", "line 3: y '' is missing"),
         ("x,y\n0,0\n700,5,0\n", "line 3: 3 values"),
         ("name,x,y\nA,0,0\nB,700,0\nTotal,700,900\n", "line 4: name 'Total' is a total"),
-        ("lat,lon\n55,7\n", "no column named x"),
-        ("x,easting,y\n0,0,0\n", "mean the same"),
+        ("a,b\n55,7\n", "no column named x"),
+        ("x,easting,y\n0,0,0\n", "could all be the x"),
         ("x,y\n", "at least one row"),
     ],
 )

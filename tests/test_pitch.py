@@ -198,6 +198,6 @@ def test_caps_makes_actions_smoother(algorithm, kind, local_ray):
             f"training.{kind}_smoothness={weight}",
         )
         with built("pitch-paper", settings, *caps, "network.width=32") as (learner, schedule):
-            last = [learner.iterate(schedule.plan(i, 0.0))[1] for i in range(8)][-1]
+            last = [learner.iterate(schedule.plan(i, 0.0))[1] for i in range(14)][-1]
         losses.append(last[f"{kind}_loss"] / weight)
     assert losses[1] < 0.5 * losses[0]

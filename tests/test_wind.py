@@ -63,11 +63,11 @@ def test_rows_are_sorted_and_gaps_left_out_with_a_notice(tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("wd,ws,ti\n270,8,6\n", "line 2: ti '6' is not a fraction"),
-        ("wd,ws,ti\n270,8,0.1\n270,-999,0.1\n", "line 3: ws '-999' is not a speed"),
-        ("wd,ws\n270,8\n", "Set wind.turbulence_intensity"),
-        ("time,wd,ws,ti\n01/02/2024,270,8,0.1\n", "is not a time like"),
-        ("time,wd,ws,ti\n2024-01-01,270,8,0.1\n2024-01-01,270,8,0.1\n", "line 3.*twice"),
+        ("wd,ws,ti\n270,8,0.9\n", "may be a fraction or per cent"),
+        ("wd,ws,ti\n270,8,0.1\n270,-3,0.1\n", "line 3: ws '-3' is not a speed"),
+        ("wd,ws,ti\n400,8,0.1\n", "line 2: wd '400' is not a direction"),
+        ("time,wd,ws,ti\n01/02/2024,270,8,0.1\n", "line 2.*Set wind.read.day_first"),
+        ("time,wd,ws,ti\nnoon,270,8,0.1\n", "line 2: time 'noon' is not a time"),
         ("wd,ws,ti\n270,8,0.1\n", "too few"),
     ],
 )
