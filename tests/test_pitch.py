@@ -3,6 +3,7 @@ import json
 import gymnasium
 import numpy as np
 import pytest
+import torch
 from gymnasium.utils.env_checker import check_env
 from helpers import built, configured, pictures_in, results_in, studied, train
 from hypothesis import given
@@ -198,6 +199,9 @@ def test_caps_makes_actions_smoother(algorithm, kind, local_ray):
             f"training.{kind}_smoothness={weight}",
         )
         with built("pitch-paper", settings, *caps, "network.width=32") as (learner, schedule):
-            last = [learner.iterate(schedule.plan(i, 0.0))[1] for i in range(14)][-1]
+            actor, draws = learner.learner_group._learner.networks.actor, torch.Generator().manual_seed(0)
+            for weights in actor.parameters():  # a new actor is all but constant, and so already smooth
+                weights.data += 0.03 * torch.randn(weights.shape, generator=draws)
+            last = [learner.iterate(schedule.plan(i, 0.0))[1] for i in range(8)][-1]
         losses.append(last[f"{kind}_loss"] / weight)
     assert losses[1] < 0.5 * losses[0]
