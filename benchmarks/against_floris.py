@@ -2,6 +2,8 @@
 
 from common import command, figure, header, results_in, spent, row, run_parts, timed  # isort: skip
 
+import time
+
 import numpy as np
 from floris import FlorisModel
 from floris.optimization.yaw_optimization.yaw_optimizer_sr import YawOptimizationSR
@@ -89,7 +91,7 @@ def optimisers():
 
 
 def race():
-    """the whole command that trains `grid-16` to its report, against FLORIS's table of 120 directions"""
+    """the whole command that trains `grid-16`, from its start, against FLORIS's table of 120 directions"""
     theirs = YawOptimizationSR(
         floris_model(wr.Farm.load("grid-4x4"), Wind.checked(np.arange(0, 360, 3), 8, 0.06)),
         -30.0,
@@ -97,11 +99,15 @@ def race():
         Ny_passes=[5, 4],
     )
     floris_seconds = timed(lambda: theirs.optimize(print_progress=False))[1]
+    began = time.time()
     folder, seconds = timed(lambda: command("race", "train", "grid-16", "stop.iterations=150"))
     results = results_in(folder)
-    header("FLORIS's table", "Our command", "Its training", "Share of Serial-Refine's gain, %")
+    header(
+        "FLORIS's table", "Our policy, saved", "Our report", "Training", "Share of Serial-Refine's gain, %"
+    )
     row(
         f"{floris_seconds:.0f} s",
+        f"{(folder / 'policy/policy.safetensors').stat().st_mtime - began:.0f} s",
         f"{seconds:.0f} s",
         spent(results),
         figure(results["controllers"]["policy"], "share_of_serial_refine"),

@@ -2,6 +2,7 @@
 
 from common import BIN, fresh, header, results_in, row, run_parts, spent, timed  # isort: skip
 
+import os
 import re
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from functools import partial
 
 import numpy as np
 import psutil
+import zmq
 from common import ROOT
 
 from wind_rllib.remote.client import Pool
@@ -22,6 +24,13 @@ sys.path.append(str(ROOT / "tests"))
 from toys import Counter
 
 RNG = np.random.default_rng(0)
+ECHO = """
+import sys, zmq
+socket = zmq.Context().socket(zmq.REP)
+socket.connect(f"tcp://127.0.0.1:{sys.argv[1]}")
+while True:
+    socket.send(socket.recv())
+"""
 
 
 @contextmanager
@@ -47,15 +56,15 @@ def counters(workers, slots, **settings):
             yield client
 
 
-def sample(client, episodes, begin):
-    """Samples taken and lost."""
-    taken = lost = 0
-    for _ in range(episodes):
-        begin()
-        while client.live.any():
-            live = int(client.live.sum())
-            failed = int(client.step({"add": np.ones(len(client.live))}).lost.sum())
-            taken, lost = taken + live - failed, lost + failed
+def sample(client, steps):
+    """Samples taken and lost. As in training, free slots are filled whenever an episode ends."""
+    taken, lost, ends = 0, 0, None
+    for _ in range(steps):
+        if ends is None or ends.over.any():
+            client.fill(RNG)
+        live = int(client.live.sum())
+        ends = client.step({"add": np.ones(len(client.live))})
+        taken, lost = taken + live - int(ends.lost.sum()), lost + int(ends.lost.sum())
     return taken, lost
 
 
@@ -64,37 +73,47 @@ def resets():
     rates = []
     for blocking in (True, False):
         # A blocking sampler holds its workers and has them reset, as the paper's first version did.
-        with counters(8, 4, steps=10**9 if blocking else 50, step_seconds=0.02, reset_seconds=1.0) as client:
+        with counters(8, 4, steps=10**9 if blocking else 10, step_seconds=0.1, reset_seconds=1.0) as client:
 
             def with_blocking_resets(client=client):
                 client.fill(RNG)
                 for _ in range(15):
                     client._call("reset", {slot: {} for slot in range(4)}, 60)
-                    for _ in range(50):
+                    for _ in range(10):
                         client.step({"add": np.ones(4)})
-                return 15 * 50 * 4, 0
+                return 15 * 10 * 4, 0
 
             (taken, _), seconds = timed(
-                with_blocking_resets if blocking else partial(sample, client, 15, partial(client.fill, RNG))
+                with_blocking_resets if blocking else partial(sample, client, 15 * 10)
             )
             rates.append(taken / seconds)
     header("Blocking resets", "Asynchronous resets", "Ratio")
     row(*(f"{rate:.0f} samples/s" for rate in rates), f"{rates[1] / rates[0]:.2f}")
 
 
+def round_trips(step):
+    times = [timed(step)[1] for _ in range(5000)]
+    return "{:.2f} and {:.2f} ms".format(*1e3 * np.percentile(times, [50, 99]))
+
+
 def steps():
-    """a simulator that does nothing, and eight that take 1 s a step"""
-    header("", "")
-    with counters(1, 1, steps=10**9) as client:
-        client.fill(RNG)
-        times = [timed(partial(client.step, {"add": np.ones(1)}))[1] for _ in range(5000)]
-    row(
-        "A step's round trip, encoding included: median and 99th percentile",
-        "{:.2f} and {:.2f} ms".format(*1e3 * np.percentile(times, [50, 99])),
-    )
+    """round trips to a simulator that does nothing, and eight simulators that take 1 s a step"""
+    header("Round trip: median and 99th percentile", "A step, encoding included", "A bare ZeroMQ echo")
+    cores = os.sched_getaffinity(0)
+    for label, allowed in (("Both ends on one core", {min(cores)}), ("On any core", cores)):
+        os.sched_setaffinity(0, allowed)
+        with counters(1, 1, steps=10**9) as client:
+            client.fill(RNG)
+            ours = round_trips(partial(client.step, {"add": np.ones(1)}))
+        with zmq.Context() as context, context.socket(zmq.REQ) as socket:
+            port = socket.bind_to_random_port("tcp://127.0.0.1")
+            with subprocess.Popen([sys.executable, "-c", ECHO, str(port)]) as echo:
+                row(label, ours, round_trips(lambda socket=socket: (socket.send(bytes(60)), socket.recv())))
+                echo.kill()
+    header("Samples at 1 s a step", "Time", "Lost")
     with counters(8, 8, steps=5, step_seconds=1.0) as client:
-        (taken, lost), seconds = timed(partial(sample, client, 3, partial(client.fill, RNG)))
-    row("Eight simulators at 1 s a step", f"{taken} samples in {seconds:.1f} s, {lost} lost")
+        (taken, lost), seconds = timed(partial(sample, client, 15))
+    row(taken, f"{seconds:.1f} s", lost)
 
 
 def faults():

@@ -32,10 +32,10 @@ def built(preset, *overrides):
 
 
 def runners():
-    """sampling alone, with the same batch on Horns Rev 1 for each runner; the best of five rounds"""
+    """sampling alone, with the same batch on Horns Rev 1 for each runner; the best of 20 rounds"""
     with built("horns-rev", "training={env_runners: 2, envs: 1024}") as (algorithm, plan):
         group, rates = algorithm.env_runner_group, []
-        for _ in range(5):
+        for _ in range(20):
             rates.append([])
             for ids in ([1], [1, 2]):
                 seconds = timed(

@@ -1,3 +1,4 @@
+import gc
 import os
 import subprocess
 import sys
@@ -22,6 +23,8 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ.pop("RAY_ADDRESS", None)  # tests never join somebody's cluster
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(50_000)  # each full collection goes through all of torch and Ray
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -14,12 +14,14 @@ from wind_rllib.cli.main import main
 ROOT = Path(__file__).parents[1]
 
 
-def test_own_farm_and_deploying_its_policy(tmp_path):
-    small = ["stop.iterations=10", "wandb.mode=disabled", "evaluation={test_episodes: 30, floris_cases: 0}"]
+def test_own_farm_and_deploying_its_policy(tmp_path, monkeypatch, capsys):
+    few = "evaluation={test_episodes: 30, validation_episodes: 30, floris_cases: 0}"
+    small = ["stop.iterations=10", "wandb.mode=disabled", few]
     subprocess.run([sys.executable, ROOT / "examples/own_farm.py", tmp_path, *small], check=True, timeout=300)
     assert list(pd.read_csv(tmp_path / "yaw_table.csv").columns[3:]) == ["yaw_A1", "yaw_A2", "yaw_A3"]
-    said = subprocess.check_output([sys.executable, ROOT / "examples/deploy.py", tmp_path / "run"], text=True)
-    assert said.count("turn to [") == 3
+    monkeypatch.setattr(sys, "argv", ["deploy.py", str(tmp_path / "run")])
+    runpy.run_path(str(ROOT / "examples/deploy.py"))
+    assert capsys.readouterr().out.count("turn to [") == 3
 
 
 def test_another_library(local_ray, monkeypatch):

@@ -72,7 +72,8 @@ def test_jobs_run_on_the_cluster_and_their_results_outlive_them(head, tmp_path):
     environment, home = head
     (tmp_path / "upload").mkdir()
     (tmp_path / "upload/farm.csv").write_text("x,y\n0,0\n640,0\n")
-    from_upload = ["farm.layout=farm.csv", "training.env_runners=1", "stop.iterations=20"]
+    from_upload = ["farm.layout=farm.csv", "training.env_runners=1"]
+    small = ["stop.iterations=20", "evaluation={test_episodes: 40, floris_cases: 0}", "wandb.mode=disabled"]
     for options, overrides, place in (
         ([], [], home),  # the folder in which the head was started
         (["--working-dir", tmp_path / "upload"], from_upload, home / "wind-rllib"),
@@ -88,6 +89,7 @@ def test_jobs_run_on_the_cluster_and_their_results_outlive_them(head, tmp_path):
             "wind_rllib.run",
             "smoke",
             *overrides,
+            *small,
         ]
         done = subprocess.run(
             submit, env=environment, capture_output=True, text=True, timeout=400, check=False

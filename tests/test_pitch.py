@@ -184,7 +184,7 @@ def test_a_pitch_run_learns_reports_and_deploys(tmp_path, local_ray):
 
 def test_sac_learns_the_papers_task(tmp_path, local_ray):
     curve = train(
-        tmp_path, "pitch-paper", *QUICK, GAINS, "network.width=48", "stop.iterations=35"
+        tmp_path, "pitch-paper", *QUICK, GAINS, "network.width=48", "stop.iterations=28"
     ).learning_curve
     assert curve[-1]["blade_del_change_percent"] + 100 < 0.6 * (curve[0]["blade_del_change_percent"] + 100)
 

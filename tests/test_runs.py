@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import psutil
 import pytest
-from conftest import command, run_command
+from conftest import command
 from floris import FlorisModel
 from helpers import pictures_in, results_in, wandb_records
 
@@ -120,9 +120,10 @@ def test_a_finished_run_is_shown_again_and_never_overwritten(smoke, capsys):
     assert {path: path.stat().st_mtime_ns for path in before} == before
 
 
-def test_ctrl_c_saves_a_checkpoint_and_resume_goes_on_to_another_budget(tmp_path):
+def test_ctrl_c_saves_a_checkpoint_and_resume_goes_on_to_another_budget(tmp_path, local_ray):
     words = [
         "smoke",
+        "evaluation={test_episodes: 20, floris_cases: 0}",
         "stop.seconds=600",
         "checkpoints.every_seconds=1000",
         "--out",
@@ -144,10 +145,8 @@ def test_ctrl_c_saves_a_checkpoint_and_resume_goes_on_to_another_budget(tmp_path
     stopped = load_checkpoint(tmp_path / "checkpoints")
     assert stopped.iterations > 1 and wr.load_policy(tmp_path)
 
-    assert (
-        run_command("--out", tmp_path, "--resume", f"stop.iterations={stopped.iterations + 3}").returncode
-        == 0
-    )
+    more = [f"stop.iterations={stopped.iterations + 3}", "wandb.mode=disabled"]
+    assert main(["train", "--out", str(tmp_path), "--resume", *more]) == 0
     results = results_in(tmp_path)
     assert (results["iterations"], results["env_steps"]) == (
         stopped.iterations + 3,

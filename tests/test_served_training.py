@@ -53,16 +53,16 @@ def started(*words):
 @pytest.mark.parametrize(
     ("preset", "overrides"),
     [
-        ("smoke", ["training={envs: 2, fragment_steps: 48}", "stop.iterations=25"]),
+        ("smoke", ["training={envs: 2, fragment_steps: 32}", "stop.iterations=20"]),
         (
             "ippo",
             [
                 *SMALL_FARM,
                 "training={envs: 2, fragment_steps: 96, exploration: random-yaw, env_runners: 0}",
-                "stop.iterations=20",
+                "stop.iterations=14",
             ],
         ),
-        ("alternating", [*SMALL_FARM, "training={envs: 2, env_runners: 0}", "stop.iterations=60"]),
+        ("alternating", [*SMALL_FARM, "training={envs: 2, env_runners: 0}", "stop.iterations=42"]),
     ],
 )
 def test_each_scheme_learns_on_served_farms(tmp_path, preset, overrides):

@@ -173,8 +173,7 @@ def test_asha_stops_weak_trials_and_a_failing_one_does_not_end_the_sweep(tmp_pat
 def test_a_population_passes_on_its_best_weights(tmp_path, local_ray):
     sweep = {"search": {"training.learning_rate": {"grid": [0.004, 1e-9]}}, "scheduler": "pbt"}
     assert (
-        main(["train", sweep_file(tmp_path, sweep), "stop.iterations=12", "--out", str(tmp_path / "out")])
-        == 0
+        main(["train", sweep_file(tmp_path, sweep), "stop.iterations=8", "--out", str(tmp_path / "out")]) == 0
     )
     trials = json.loads((tmp_path / "out/trials.json").read_text())["trials"]
     assert (

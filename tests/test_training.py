@@ -95,8 +95,8 @@ def test_ppo_learns_to_steer_wakes_that_arrive_late_with_a_privileged_critic(tmp
     )
 
 
-def test_two_learners_learn_and_resume(tmp_path):
-    train(tmp_path, "smoke", "training.learners=2", "stop.iterations=20")
+def test_two_learners_take_over_from_one_and_learn(tmp_path):
+    train(tmp_path, "smoke", "stop.iterations=20")
     state = train(tmp_path, "smoke", "training.learners=2", "stop.iterations=40")
     assert (
         best_share(state) > 85 and state.learner["adam/networks.actor.network.encode.0.bias/step"] == 4 * 40

@@ -24,7 +24,8 @@ class Counter:
         return self.outputs()
 
     def step(self, inputs):
-        time.sleep(600 if inputs["add"] == -1 else self.pauses[0])
+        if pause := 600 if inputs["add"] == -1 else self.pauses[0]:  # even sleep(0) gives up the core
+            time.sleep(pause)
         self.total, self.left = self.total + float(inputs["add"]), self.left - 1
         return Reply(self.outputs(), truncated=not self.left)
 

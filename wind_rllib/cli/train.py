@@ -1,7 +1,9 @@
 """`wind-rllib train`. All input is checked before torch and Ray are imported."""
 
+import gc
 import json
 import shlex
+import sys
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -98,16 +100,29 @@ def _train(config: Config, study: Study, files: Recording, storage: Storage, sta
     say("\n".join([*study.describe(), f"Run:   {storage.name}", "Starting Ray"]))
     cluster.start_ray()
     try:
+        with _without_collecting():
+            from wind_rllib.training.run import train_and_report
         if config.sweep:
             from wind_rllib.training.sweep.run import run_sweep
 
             return run_sweep(config, study, files, storage)
-        from wind_rllib.training.run import train_and_report
-
         return train_and_report(study, storage, state)
     except KeyboardInterrupt:
         say(f"To continue: wind-rllib train --out {shlex.quote(storage.name)} --resume")
         raise
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """Importing torch and RLlib makes many lasting objects; looking for garbage in them takes seconds."""
+    first = "torch" not in sys.modules
+    gc.disable()
+    try:
+        yield
+    finally:
+        if first:
+            gc.freeze()
+        gc.enable()
 
 
 def _resumed_config(storage: Storage, source: str | None, overrides: Sequence[str]) -> Config:

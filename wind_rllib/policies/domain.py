@@ -46,7 +46,9 @@ class Domain(Settings):
     def check_wind(self, wind: Wind) -> None:
         known = np.zeros(360 // SECTOR, dtype=bool)
         known[np.array(self.sectors) // SECTOR] = True
-        near = known[((wind.direction.reshape(-1, 1) + (-1, 0, 1)) // SECTOR).astype(int) % len(known)]
+        near = known[
+            ((wind.direction.reshape(-1, 1) + np.array([-1, 0, 1])) // SECTOR).astype(int) % len(known)
+        ]
         outside: dict[str, Bools] = {"wind directions": ~near.any(axis=1)}
         for label, values, (low, high), slack in zip(
             ("wind speeds", "turbulence intensities"),

@@ -2,6 +2,7 @@
 
 import secrets
 from collections import OrderedDict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,8 @@ REMEMBERED_LEASES = 8  # whose last reply can still be asked for again
 
 
 class Desk:
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator, self._first = simulator, Reply({})
+    def __init__(self, simulator: Simulator, before_step: Callable[[], None] = lambda: None) -> None:
+        self._simulator, self._before_step, self._first = simulator, before_step, Reply({})
         self.state, self.ticket, self.holder = Heartbeat.RESETTING, 0, ""
         self.episodes = 0  # that ran to their end
         # Sequence, client and reply, by ticket.
@@ -60,6 +61,8 @@ class Desk:
             reply = Reply({}, truncated=True)
         else:
             given = _finite(unpacked(body.inputs if name == "step" else body.options))
+            if name == "step":
+                self._before_step()
             try:
                 simulator = self._simulator
                 reply = simulator.step(given) if name == "step" else Reply(simulator.reset(body.seed, given))

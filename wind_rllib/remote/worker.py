@@ -53,7 +53,8 @@ class Worker:
             "kind": simulator.kind,
             "spec": packed(simulator.spec),
         }
-        desk = self._desk = Desk(simulator)
+        desk = self._desk = Desk(simulator, self._time_step)
+        socket.rcvtimeo = int(1000 * BEAT_SECONDS)
         try:
             while True:
                 if desk.state == Heartbeat.RESETTING:
@@ -62,22 +63,21 @@ class Worker:
                     desk.reset()
                     self._changes.put(True)
                 self._deadline = time.monotonic() + job.reset_seconds
-                if socket.poll(int(1000 * BEAT_SECONDS)):
-                    self._answer(socket, desk)
-                elif self._holder_gone == desk.ticket and desk.state == Heartbeat.LEASED:
-                    desk.end_lease()
+                try:
+                    sender, *frames = socket.recv_multipart()
+                except zmq.Again:
+                    if self._holder_gone == desk.ticket and desk.state == Heartbeat.LEASED:
+                        desk.end_lease()
+                else:
+                    socket.send_multipart([sender, desk.answer(frames)])
         finally:
             desk.state = Heartbeat.LEAVING
             self._changes.put(True)
             simulator.close()
             time.sleep(0.05)  # for that last heartbeat
 
-    def _answer(self, socket: zmq.Socket, desk: Desk) -> None:
-        sender, *frames = socket.recv_multipart()
-        with suppress(Refused):
-            if decode(frames).HasField("step"):
-                self._deadline = time.monotonic() + self._job.step_seconds
-        socket.send_multipart([sender, desk.answer(frames)])
+    def _time_step(self) -> None:
+        self._deadline = time.monotonic() + self._job.step_seconds
 
     def _beat(self) -> None:
         broker = self._network.connect(self._job.broker)

@@ -15,12 +15,13 @@ from wind_rllib.wakes.order import upwind_first
 GROWTH, START_WIDTH, HIGHEST_THRUST = 0.0324555, 0.2, 0.899
 DRIFT_DECAY = 0.1
 TABLE_STEP = 0.01  # of the Gaussian's mean over a rotor, in wake widths
-REACH = 6.5  # wake widths beyond a rotor's edge; further out a deficit is below 1e-9
+REACH = 5.5  # wake widths beyond a rotor's edge; further out a mean deficit is below 1e-8
 WIDEST_START, MOST_DRIFT = 0.29, 0.2  # for each rotor diameter, and for each metre downwind
 
 # PyWake sums the drift by the trapezoid rule on these shares of the distance.
 _SHARES = (np.logspace(0, 1.1, 20) - 1) / (10**1.1 - 1)
 _WEIGHTS = np.convolve(np.diff(_SHARES), [0.5, 0.5])
+_SHARES, _WEIGHTS = np.pad([_SHARES, _WEIGHTS], ((0, 0), (0, 4)))  # to whole vectors
 
 
 @inlined
@@ -30,14 +31,17 @@ def induction(thrust: float) -> float:
 
 
 @inlined
-def on_curve(curve: Floats, speed: float) -> tuple[float, float]:
-    low, high = 0, curve.shape[1] - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (middle, high) if curve[0, middle] <= speed else (low, middle)
-    share = min(max((speed - curve[0, low]) / max(curve[0, high] - curve[0, low], 1e-12), 0.0), 1.0)
-    return curve[1, low] + share * (curve[1, high] - curve[1, low]), curve[2, low] + share * (
-        curve[2, high] - curve[2, low]
+def on_curve(curves: Floats, kind: int, speed: float) -> tuple[float, float]:
+    low, size = 0, curves.shape[2] - 1
+    while size > 1:  # a bisection with no branch to mispredict
+        low += size // 2 * (curves[kind, 0, low + size // 2] <= speed)
+        size -= size // 2
+    share = (speed - curves[kind, 0, low]) / max(curves[kind, 0, low + 1] - curves[kind, 0, low], 1e-12)
+    share = min(max(share, 0.0), 1.0)
+    power, thrust = curves[kind, 1, low], curves[kind, 2, low]
+    return (
+        power + share * (curves[kind, 1, low + 1] - power),
+        thrust + share * (curves[kind, 2, low + 1] - thrust),
     )
 
 
@@ -57,10 +61,21 @@ def drift(skew: float, dx: float, diameter: float) -> float:
 
 
 @inlined
-def wake_at(thrust: float, dx: float, diameter: float) -> tuple[float, float]:
-    """Its width, and the deficit on its centre line as a share of its turbine's wind."""
+def start_width(thrust: float, diameter: float) -> float:
     root = math.sqrt(1 - min(thrust, HIGHEST_THRUST))
-    width = GROWTH * dx + START_WIDTH * math.sqrt((1 + root) / (2 * root)) * diameter
+    return START_WIDTH * math.sqrt((1 + root) / (2 * root)) * diameter
+
+
+@inlined
+def drift_bound(skew: float, dx: float, diameter: float) -> float:
+    """A little more than the integral of the angle, for its tangent and the trapezoid rule."""
+    return 1.1 * abs(skew) * dx * diameter / (diameter + DRIFT_DECAY * dx)
+
+
+@inlined
+def wake_at(thrust: float, start: float, dx: float, diameter: float) -> tuple[float, float]:
+    """Its width, and the deficit on its centre line as a share of its turbine's wind."""
+    width = GROWTH * dx + start
     return width, min(2 * induction(thrust * diameter * diameter / (8 * width * width)), 1.0)
 
 
@@ -83,17 +98,10 @@ def covered(wake: float, rotor: float, apart: float) -> float:
     large, small = max(wake, rotor), min(wake, rotor)
     if apart <= large - small:
         return 1.0
-    outer = math.acos(
-        min(max((large * large + apart * apart - small * small) / (2 * large * apart), -1.0), 1.0)
-    )
-    inner = math.acos(
-        min(max((small * small + apart * apart - large * large) / (2 * small * apart), -1.0), 1.0)
-    )
-    return max(
-        (outer * large * large + inner * small * small - math.sin(outer) * wake * apart)
-        / (math.pi * rotor * rotor),
-        0.0,
-    )
+    outer = min(max((large * large + apart * apart - small * small) / (2 * large * apart), -1.0), 1.0)
+    inner = min(max((small * small + apart * apart - large * large) / (2 * small * apart), -1.0), 1.0)
+    sectors = math.acos(outer) * large * large + math.acos(inner) * small * small
+    return max((sectors - math.sqrt(1 - outer * outer) * wake * apart) / (math.pi * rotor * rotor), 0.0)
 
 
 @compiled
@@ -104,13 +112,12 @@ def list_sources(
     running = upwind_first(x, active, order)
     for place in range(running):
         i, count = order[place], 0
-        for j in order[:place]:
+        for before in range(place):
+            j = order[before]
             dx = x[i] - x[j]
             reach = sizes[0, i] / 2 + REACH * (GROWTH * dx + WIDEST_START * sizes[0, j])
             sources[i, count] = j
-            count += dx > 1e-10 and abs(y[i] - y[j]) < reach + min(
-                MOST_DRIFT * dx, MOST_DRIFT / DRIFT_DECAY * sizes[0, j]
-            )
+            count += (dx > 1e-10) & (abs(y[i] - y[j]) < reach + drift_bound(MOST_DRIFT, dx, sizes[0, j]))
         counts[i] = count
     return running
 
@@ -134,7 +141,7 @@ def solve(
     cases, trials, turbines = yaw.shape
     order, counts = np.zeros(turbines, np.int64), np.zeros(turbines, np.int64)
     sources, skews = np.empty((turbines, turbines), np.int64), np.zeros((2, turbines))
-    changed = np.zeros(turbines, np.bool_)
+    changed, starts = np.zeros(turbines, np.bool_), np.zeros((2, turbines))
     for case in range(cases):
         x, y = downwind[case], across[case]
         running = list_sources(sizes, x, y, active[case], order, sources, counts)
@@ -148,14 +155,14 @@ def solve(
                 if not stale:
                     for quantity in range(4):
                         found[quantity, case, trial, i] = found[quantity, case, 0, i]
-                    skews[1, i] = skews[0, i]
+                    skews[1, i], starts[1, i] = skews[0, i], starts[0, i]
                     continue
                 squares, added, radius = 0.0, 0.0, sizes[0, i] / 2
                 for place in range(counts[i]):
                     j = sources[i, place]
                     dx, dy, thrust = x[i] - x[j], y[i] - y[j], found[3, case, trial, j]
-                    width, deficit = wake_at(thrust, dx, sizes[0, j])
-                    if abs(dy) > radius + REACH * width + abs(skews[1, j]) * dx:
+                    width, deficit = wake_at(thrust, starts[1, j], dx, sizes[0, j])
+                    if abs(dy) > radius + REACH * width + drift_bound(skews[1, j], dx, sizes[0, j]):
                         continue
                     if skews[1, j]:
                         dy += drift(skews[1, j], dx, sizes[0, j])
@@ -167,7 +174,7 @@ def solve(
                         full = crespo * max(induction(thrust), 1e-10) ** 0.8325 * (dx / sizes[0, j]) ** -0.32
                         added = max(added, full * covered(2 * width, radius, apart))
                 own, cos = speed[case] - math.sqrt(squares), math.cos(yaw[case, trial, i])
-                power, thrust = on_curve(curves[kinds[i]], own * cos)
+                power, thrust = on_curve(curves, kinds[i], own * cos)
                 thrust *= cos * cos
                 found[0, case, trial, i], found[1, case, trial, i], found[3, case, trial, i] = (
                     power,
@@ -176,8 +183,9 @@ def solve(
                 )
                 found[2, case, trial, i] = math.sqrt(ambient[case] ** 2 + added * added)
                 skews[1, i] = cos * cos * math.sin(yaw[case, trial, i]) * thrust / 2
+                starts[1, i] = start_width(thrust, sizes[0, i])
                 if trial == 0:
-                    skews[0, i] = skews[1, i]
+                    skews[0, i], starts[0, i] = skews[1, i], starts[1, i]
                 changed[i] = (
                     skews[1, i] != skews[0, i]
                     or abs(own - found[1, case, 0, i]) + abs(thrust - found[3, case, 0, i]) > 1e-9
@@ -192,6 +200,6 @@ def lay_wake(
     skew = math.cos(yaw) ** 2 * math.sin(yaw) * thrust / 2
     for place in range(len(dx)):
         if dx[place] > 1e-10:
-            width, deficit = wake_at(thrust, dx[place], diameter)
+            width, deficit = wake_at(thrust, start_width(thrust, diameter), dx[place], diameter)
             apart = (dy[place] + drift(skew, dx[place], diameter)) / width
             squares[place] += (speed * deficit) ** 2 * math.exp(-apart * apart)

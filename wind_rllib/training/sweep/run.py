@@ -96,6 +96,7 @@ def _tune(config: Config, files: Recording, storage: Storage, ledger: Ledger) ->
                 scheduler=scheduler(config, sweep),
                 num_samples=count,
                 max_concurrent_trials=None if is_population else sweep.at_once,
+                reuse_actors=not is_population,  # a paused member must let go of its run folder
                 callbacks=[Keeper(ledger, storage, total)],
                 checkpoint_config=tune.CheckpointConfig(num_to_keep=4),
                 max_failures=RETRIES,

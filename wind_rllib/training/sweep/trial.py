@@ -40,13 +40,19 @@ class TrialRun(tune.Trainable):
 
     def setup(self, config: dict[str, Any], base: Config, files: Recording, out: str, group: str) -> None:
         assert base.sweep
-        self._number, self._seeds = int(self.trial_name), base.sweep.seeds
+        self._base, self._number, self._seeds = base, int(self.trial_name), base.sweep.seeds
         self._held = ExitStack()
         self._trainings: list[Training] = []
         self._trackers: list[Tracker] = []
         self._configs = [trial_config(base, point_of(config), seed) for seed in self._seeds]
         self._files, self._out, self._group = files, out, group
         self._adopted: TrainingState | None = None
+
+    def reset_config(self, new_config: dict[str, Any]) -> bool:
+        """The next trial takes over this process, which saves it ten seconds of imports."""
+        self.cleanup()
+        TrialRun.setup(self, new_config, self._base, self._files, self._out, self._group)  # not Tune's own
+        return True
 
     def step(self) -> dict[str, Any]:
         if not self._trainings:
