@@ -5,6 +5,7 @@ from common import Study, command, figure, header, results_in, row, run_parts, s
 import pickle
 import tracemalloc
 from contextlib import contextmanager
+from functools import partial
 
 import numpy as np
 
@@ -32,21 +33,23 @@ def built(preset, *overrides):
 
 
 def runners():
-    """sampling alone, with the same batch on Horns Rev 1 for each runner; the best of 20 rounds"""
-    with built("horns-rev", "training={env_runners: 2, envs: 1024}") as (algorithm, plan):
-        group, rates = algorithm.env_runner_group, []
-        for _ in range(20):
-            rates.append([])
-            for ids in ([1], [1, 2]):
-                seconds = timed(
-                    lambda ids=ids: group.foreach_env_runner(
-                        lambda one: one.sample(plan=plan), local_env_runner=False, remote_worker_ids=ids
-                    )
-                )[1]
-                rates[-1].append(512 * len(ids) / seconds)
-    one, two = np.max(rates, axis=0)
-    header("One runner", "Two runners", "Ratio")
-    row(f"{one:,.0f} steps/s", f"{two:,.0f} steps/s", f"{two / one:.2f}")
+    """sampling alone, with the same batch for each runner; the best of ten rounds"""
+    header("Task", "One runner", "Two runners", "Ratio", "Ratio if the batches are not sent")
+    for *words, farms in (("horns-rev", 512), ("grid-16", "wake_model=floris", 128)):
+        with built(*words, f"training={{env_runners: 2, envs: {2 * farms}}}") as (algorithm, plan):
+            on_each = partial(algorithm.env_runner_group.foreach_env_runner, local_env_runner=False)
+            jobs = (lambda one, p=plan: one.sample(plan=p), lambda one, p=plan: len(one.sample(plan=p)))
+            rates = [
+                [
+                    farms * len(ids) / timed(partial(on_each, job, remote_worker_ids=ids))[1]
+                    for job in jobs
+                    for ids in ([1], [1, 2])
+                ]
+                for _ in range(10)
+            ]
+        one, two, one_kept, two_kept = np.max(rates, axis=0)
+        speeds = (f"{rate:,.0f} steps/s" for rate in (one, two))
+        row(f"`{' '.join(words)}`", *speeds, f"{two / one:.2f}", f"{two_kept / one_kept:.2f}")
 
 
 def costs():
