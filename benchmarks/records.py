@@ -15,10 +15,15 @@ PAGES = sorted((ROOT / "docs").glob("*.md"))
 
 
 def current_commit():
-    done = subprocess.run(
-        ["git", "describe", "--always", "--dirty"], cwd=ROOT, capture_output=True, text=True, check=False
+    """With `-dirty` if code differs from it. Tables that earlier parts have written do not count."""
+    commit, changed = (
+        subprocess.run(["git", *words], cwd=ROOT, capture_output=True, text=True, check=False).stdout.strip()
+        for words in (
+            ["rev-parse", "--short", "HEAD"],
+            ["status", "--short", "wind_rllib", "benchmarks/*.py"],
+        )
     )
-    return done.stdout.strip() or None
+    return commit + "-dirty" * bool(changed) or None
 
 
 def file_of(label):

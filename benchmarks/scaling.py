@@ -1,6 +1,6 @@
 """How training scales with cores and turbines. Run it with nothing else on the machine."""
 
-from common import ROOT, RUNS, command, figure, fresh, header, results_in, row, run_parts, spent, timed  # isort: skip
+import common  # noqa: F401  # isort: skip
 
 import json
 import os
@@ -15,13 +15,27 @@ from functools import partial
 
 import numpy as np
 import records
+from common import (
+    ROOT,
+    RUNS,
+    Experiment,
+    command,
+    figure,
+    fresh,
+    header,
+    results_in,
+    row,
+    run_parts,
+    spent,
+    timed,
+)
 
 import wind_rllib as wr
 from wind_rllib.core.task import Compute
 from wind_rllib.training import cluster
 
 RELEASE = "0d4d674"
-ROUNDS = 3
+ROUNDS = 6
 ROUND_SECONDS = 2.5
 # For the prediction. The network is assumed, not measured.
 LATENCY_SECONDS = 50e-6
@@ -96,7 +110,7 @@ def overlapped(algorithm):
 
 
 def cores():
-    """whole iterations on one core and on two, taking turns; the median of three rounds"""
+    """whole iterations on one core and on two, taking turns; the median of six rounds"""
     header(
         "Task",
         "One core",
@@ -108,8 +122,8 @@ def cores():
     )
     for preset in ("horns-rev", "field"):
         with built(preset, "training.workers=1") as one, built(preset, "training.workers=2") as two:
-            alone, together = np.median([[one_round(one), one_round(two)] for _ in range(ROUNDS)], axis=0)
-            ceiling = np.median([apart(two) for _ in range(2)])
+            rounds = [(one_round(one), one_round(two), apart(two)) for _ in range(ROUNDS)]
+            alone, together, ceiling = (np.median(each, axis=0) for each in zip(*rounds, strict=True))
             size = sum(
                 weights.numel() * 4 for weights in one.get_module().parameters() if weights.requires_grad
             )
@@ -121,6 +135,48 @@ def cores():
             f"{1e3 * together[2]:.1f} ms, {together[2] / together[1]:.1%}",
             f"{size / 1e3:.0f} kB",
         )
+
+
+def exchange():
+    """the time of one sum of gradients between two workers that have just been busy"""
+
+    def seconds(learner, is_local):
+        import torch
+
+        peers, times = learner.peers, []
+        local = peers.local
+        peers.local = local if is_local else None
+        for _ in range(200):
+            until = time.perf_counter() + 0.008
+            while time.perf_counter() < until:
+                pass
+            times.append(timed(partial(peers.add_up, torch.ones(19_000)))[1])
+        peers.local = local
+        return np.mean(times)
+
+    header("Gloo", "Unix sockets")
+    with built("horns-rev", "training.workers=2") as two:
+        asked = (two.learner_group.foreach_learner(partial(seconds, is_local=way)) for way in (False, True))
+        row(*(f"{1e3 * np.mean([one.get() for one in answers]):.2f} ms" for answers in asked))
+
+
+def sooner(seeds=3):
+    """each preset's own budget on one worker and on two, taking turns; the best score in validation"""
+    header("Task", "One worker: score, %", "Training", "Two workers: score, %", "Training", "Times sooner")
+    for preset, key, form in (
+        ("horns-rev", "share_of_serial_refine_percent", ".1f"),
+        ("field", "energy_gain_percent", "+.3f"),
+    ):
+        experiment = Experiment(preset)
+        for seed in range(seeds):
+            states = [experiment.train(f"seed={seed}", f"training.workers={count}")[1] for count in (1, 2)]
+            cells = []
+            for state in states:
+                best = max(point[key] for point in state.learning_curve)
+                cells += [f"{best:{form}}", f"{state.iterations:,} iterations, {state.train_seconds:.0f} s"]
+            row(
+                f"`{preset}`, seed {seed}", *cells, f"{states[0].train_seconds / states[1].train_seconds:.2f}"
+            )
 
 
 def overlap():
@@ -155,12 +211,11 @@ def python_in(tree, *words):
 
 
 def whole_run():
-    """`horns-rev` from start to report, now on two workers and in the first release, with compiled kernels"""
+    """`horns-rev` from start to report, now and in the first release, with compiled kernels"""
     found = {}
-    two_workers = ["training.workers=2", "stop={iterations: 750, seconds: 330}"]
-    for label, tree, more in ((f"Commit {RELEASE}", released(), []), ("Now", ROOT, two_workers)):
+    for label, tree in ((f"Commit {RELEASE}", released()), ("Now", ROOT)):
         folder = fresh(f"whole-run-{len(found)}")
-        words = ["-m", "wind_rllib.run", "horns-rev", *more, "--out", folder]
+        words = ["-m", "wind_rllib.run", "horns-rev", "--out", folder]
         seconds = timed(partial(python_in, tree, *words))[1]
         found[label] = seconds, results_in(folder)
     key = "share_of_serial_refine_percent"
@@ -304,4 +359,5 @@ def large_farm():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, cores, overlap, whole_run, against_release, batches, prediction, turbines, large_farm)
+    parts = cores, exchange, overlap, sooner, whole_run, against_release, batches, prediction
+    run_parts(__doc__, *parts, turbines, large_farm)

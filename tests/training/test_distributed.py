@@ -5,10 +5,14 @@ import signal
 
 import numpy as np
 import pytest
+from conftest import FIXTURES
 from helpers import running, same
 
 import wind_rllib as wr
+from wind_rllib.api.train import _resumed_config
+from wind_rllib.core.config.save import save_config
 from wind_rllib.core.normalization import Normalization
+from wind_rllib.files.storage import Storage
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.training import cluster, placement, resources
 from wind_rllib.training.algorithm import _pooled
@@ -31,12 +35,16 @@ def on_learners(algorithm, function):
 def test_reinforce_with_a_runner_and_two_learners_takes_the_step_of_one():
     """Its separate critic gets no gradient, which torch's own data parallelism cannot bear."""
     states = []
-    for learners in (0, 2):
+    for learners, on_one_machine in ((0, True), (2, True), (2, False)):
         config = config_of("smoke", "training={algorithm: reinforce, env_runners: 1}", "network.critic=mlp")
         with running(config.learners(num_learners=learners)) as algorithm:
+            if not on_one_machine:
+                assert all(on_learners(algorithm, lambda learner: bool(learner.peers.local)))
+                on_learners(algorithm, lambda learner: setattr(learner.peers, "local", None))
             for _ in range(3):
                 algorithm.train()
             states.append(algorithm.export_state())
+    assert same(states[1], states[2])
     assert states[0].keys() == states[1].keys() and not [
         name for name in states[1] if "adam/networks.critic" in name
     ]
@@ -139,23 +147,42 @@ def test_a_runner_that_dies_or_hangs_comes_back_and_samples_with_trained_weights
     assert len(theirs) == 2 and all(pid not in (dying, hanging) and same(weights, own) for pid, own in theirs)
 
 
-@pytest.mark.parametrize(
-    ("overrides", "workers"),
-    [
-        ([], 6),
-        (["stop.iterations=20"], 1),
-        (["stop.seconds=30"], 1),
-        (["training.env_runners=2"], 1),
-        (["remote.workers=2"], 1),
-        (["training.workers=3"], 3),
-    ],
-)
-def test_auto_takes_the_cores_unless_the_run_is_short_or_placed_otherwise(monkeypatch, overrides, workers):
+@pytest.fixture
+def six_cores(monkeypatch):
     monkeypatch.setattr(cluster, "is_joined", lambda: False)
     monkeypatch.setattr(cluster, "own_cores", lambda: 6)
     monkeypatch.setattr(cluster, "own_memory", lambda: 2**36)
-    config = load_config("horns-rev", ["training.workers=auto", *overrides])
-    assert resources.with_workers(config).training.workers == workers
+
+
+@pytest.mark.parametrize(
+    ("overrides", "workers", "iterations"),
+    [
+        ([], 6, 380),
+        (["stop.iterations=200"], 6, 200),
+        (["stop.iterations=null"], 6, None),
+        (["stop.iterations=20"], 1, 20),
+        (["stop.seconds=30"], 1, None),
+        (["training.env_runners=2"], 1, 1400),
+        (["remote.workers=2"], 1, 1400),
+        (["training.workers=7"], 7, 350),
+    ],
+)
+def test_a_run_takes_the_cores_unless_it_is_short_or_placed_otherwise(
+    six_cores, tmp_path, overrides, workers, iterations
+):
+    config = resources.with_workers(load_config("horns-rev", overrides))
+    assert (config.training.workers, config.stop.iterations) == (workers, iterations)
+    save_config(tmp_path, config)
+    assert resources.with_workers(load_config(tmp_path / "config.yaml")) == config
+
+
+def test_a_run_goes_on_with_its_own_workers_on_a_larger_machine(six_cores, tmp_path):
+    assert load_config(FIXTURES / "format-1/graph/config.yaml").training.workers == 1
+    (tmp_path / "mine.yaml").write_text("preset: horns-rev\n")
+    save_config(tmp_path, load_config(tmp_path / "mine.yaml", ["training.workers=2"]))
+    for source in (None, tmp_path / "mine.yaml"):
+        config = resources.with_workers(_resumed_config(Storage(tmp_path), source, [], False))
+        assert (config.training.workers, config.stop.iterations) == (2, 788)
 
 
 def test_a_containers_quota_limits_the_cores(tmp_path, monkeypatch):

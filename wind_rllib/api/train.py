@@ -14,6 +14,7 @@ from wind_rllib.api import runs
 from wind_rllib.api.runs import Place, Run
 from wind_rllib.api.uploads import kept_with_run, store_inputs
 from wind_rllib.core.config.keys import flatten, within
+from wind_rllib.core.config.load import changed_config, parse_overrides
 from wind_rllib.core.config.save import save_config
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.serving import check_pool
@@ -165,6 +166,8 @@ def _resumed_config(
             runs.check_stored_code(storage, given, overrides)
     else:
         given = load_config(source, overrides)
+        if given.training.workers == "auto" and "training.workers" not in parse_overrides(overrides):
+            given = changed_config(given, {"training.workers": stored.training.workers})
     config = kept_with_run(given, storage.folder, compare=True)
     before = flatten(stored.model_dump())
     after = flatten(config.model_dump())

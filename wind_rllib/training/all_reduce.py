@@ -1,18 +1,23 @@
-"""Averaging gradients over the learners of a group, with `torch.distributed`.
+"""Averaging gradients over the learners of a group, with `torch.distributed` or within one machine.
 
 Torch's `DistributedDataParallel` wants one forward pass that reaches every weight in every step. But TD3
 delays its actor, REINFORCE leaves the critic out and agents take turns. So the gradients are reduced here, in
 one message.
 """
 
+import os
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
 
+import psutil
+import ray
 import torch
 from ray.experimental import internal_kv
-from torch import distributed, nn
+from torch import Tensor, distributed, nn
+
+from wind_rllib.training.local_sum import LocalSum
 
 NAMESPACE = b"wind-rllib"
 MEETING_SECONDS = 300.0
@@ -53,43 +58,72 @@ def forget_group(group: str) -> None:
     internal_kv._internal_kv_del(f"{group}/", del_by_prefix=True, namespace=NAMESPACE)
 
 
-@contextmanager
-def with_peers() -> Iterator[None]:
-    """Tell a failed collective call from an error in this learner's own work.
+class Peers:
+    """One learner's side of its group. Every method waits for the others to call it too.
 
-    Raises:
-        PeerLostError: If torch raises within.
+    Attributes:
+        local: What carries the messages if all learners are on one machine's CPUs. Otherwise torch does.
     """
+
+    def __init__(self, group: str, rank: int, count: int, device: torch.device) -> None:
+        """Meet the other learners of `group`.
+
+        Raises:
+            PeerLostError: If a learner has gone, as do the methods.
+        """
+        address = ray.util.get_node_ip_address()
+        for name, entries in psutil.net_if_addrs().items():  # Gloo would look the host's name up instead
+            if any(entry.address == address for entry in entries):
+                os.environ.setdefault("GLOO_SOCKET_IFNAME", name)
+        self._rank = rank
+        self._count = count
+        self._device = device
+        self._store = RayStore(group)  # torch keeps only a weak hold on a Python store
+        self.local: LocalSum | None = None
+        backend = "gloo" if device.type == "cpu" else "nccl"
+        with _with_peers():
+            distributed.init_process_group(backend, store=self._store, rank=rank, world_size=count)
+            if backend == "gloo":
+                self.local = LocalSum.connect(rank, count, self._share, self._all_agree)
+
+    def agreed_steps(self, wanted: int) -> int:
+        """Give the gradient steps that all take: the most that any wants, or none if any wants none."""
+        message = torch.zeros(self._count, dtype=torch.int64, device=self._device)
+        message[self._rank] = wanted
+        self.add_up(message)
+        return int(message.max()) if message.all() else 0
+
+    def average_gradients(self, parameters: Sequence[nn.Parameter]) -> None:
+        """Replace each gradient by its mean over all learners. One that no learner has stays None."""
+        has_gradient = parameters[0].new_tensor([one.grad is not None for one in parameters])
+        parts = [one.new_zeros(one.numel()) if one.grad is None else one.grad.flatten() for one in parameters]
+        message = torch.cat([*parts, has_gradient]).div_(self._count)
+        self.add_up(message)
+        *means, shares = message.split([*(one.numel() for one in parameters), len(parameters)])
+        for parameter, mean, share in zip(parameters, means, shares.tolist(), strict=True):
+            parameter.grad = mean.view_as(parameter) if share else None
+
+    def add_up(self, message: Tensor) -> None:
+        """Replace `message`, of one dimension, by its sum over all learners."""
+        with _with_peers():
+            if self.local:
+                self.local.add_up(message.numpy())
+            else:
+                distributed.all_reduce(message)
+
+    def _share(self, text: str) -> str:
+        if self._rank == 0:
+            self._store.set("socket", text)
+        return self._store.get("socket").decode()
+
+    def _all_agree(self, agrees: bool) -> bool:
+        return bool(self.agreed_steps(int(agrees)))
+
+
+@contextmanager
+def _with_peers() -> Iterator[None]:
+    """Tell a failed collective call from an error in this learner's own work."""
     try:
         yield
-    except RuntimeError as error:
+    except (RuntimeError, OSError) as error:
         raise PeerLostError(str(error)) from None
-
-
-def agreed_steps(wanted: int, device: torch.device) -> int:
-    """Give the gradient steps that all learners take: the most that any wants, or none if any wants none.
-
-    Raises:
-        PeerLostError: If a learner has gone.
-    """
-    message = torch.tensor([wanted, not wanted], device=device)
-    with with_peers():
-        distributed.all_reduce(message, distributed.ReduceOp.MAX)
-    most, any_without = message.tolist()
-    return 0 if any_without else most
-
-
-def average_gradients(parameters: Sequence[nn.Parameter]) -> None:
-    """Replace each gradient by its mean over all learners. One that no learner has stays None.
-
-    Raises:
-        PeerLostError: If a learner has gone.
-    """
-    has_gradient = parameters[0].new_tensor([one.grad is not None for one in parameters])
-    parts = [one.new_zeros(one.numel()) if one.grad is None else one.grad.flatten() for one in parameters]
-    message = torch.cat([*parts, has_gradient]).div_(distributed.get_world_size())
-    with with_peers():
-        distributed.all_reduce(message)
-    *means, shares = message.split([*(one.numel() for one in parameters), len(parameters)])
-    for parameter, mean, share in zip(parameters, means, shares.tolist(), strict=True):
-        parameter.grad = mean.view_as(parameter) if share else None

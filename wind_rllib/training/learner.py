@@ -1,23 +1,20 @@
 """What our RLlib learners share."""
 
-import os
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import psutil
-import ray
 import torch
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.learner.torch.torch_learner import TorchLearner
-from torch import Tensor, distributed, nn
+from torch import Tensor, nn
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.normalization import Normalization
-from wind_rllib.training import all_reduce
+from wind_rllib.training.all_reduce import Peers
 from wind_rllib.training.env_runner import BatchEnvRunner, SampleSummary
 from wind_rllib.training.experience import Experience, Update, num_rows
 from wind_rllib.training.resources import num_workers
@@ -68,10 +65,12 @@ class BatchLearner(TorchLearner):
         plan: Of the iteration that is being learnt from.
         runner: Of a worker, which samples for itself.
         experience: Of a worker.
+        peers: Of a learner in a group of several.
     """
 
     runner: BatchEnvRunner
     experience: Experience
+    peers: Peers
 
     def losses(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
         """Give the terms of the loss, which are summed. Each is a scalar, and its name ends in `_loss`.
@@ -117,16 +116,7 @@ class BatchLearner(TorchLearner):
         self.build()
         config = self.config
         if config.num_learners > 1:
-            address = ray.util.get_node_ip_address()
-            for name, entries in psutil.net_if_addrs().items():  # Gloo would look the host's name up instead
-                if any(entry.address == address for entry in entries):
-                    os.environ.setdefault("GLOO_SOCKET_IFNAME", name)
-            self._store = all_reduce.RayStore(group)  # torch keeps only a weak hold on a Python store
-            backend = "nccl" if config.num_gpus_per_learner >= 1 else "gloo"
-            with all_reduce.with_peers():
-                distributed.init_process_group(
-                    backend, store=self._store, rank=rank, world_size=config.num_learners
-                )
+            self.peers = Peers(group, rank, config.num_learners, torch.device(self.device))
         if num_workers(config.run) > 1:
             self.runner = config.env_runner_cls(config=config, worker_index=rank + 1)
             self.experience = config.algo_class.experience_class(config)
@@ -148,7 +138,7 @@ class BatchLearner(TorchLearner):
         """
         count = update.num_minibatches if update else 0
         if self.config.num_learners > 1:
-            count = all_reduce.agreed_steps(count, self.device)
+            count = self.peers.agreed_steps(count)
         if update is None or not count:
             return LearnerResult()
         observations = {
@@ -245,7 +235,7 @@ class BatchLearner(TorchLearner):
         for parameter in self.frozen_parameters():
             parameter.grad = None
         if self.config.num_learners > 1:
-            all_reduce.average_gradients(self._trained)
+            self.peers.average_gradients(self._trained)
         limit = self.config.grad_clip or float("inf")
         if not torch.nn.utils.clip_grad_norm_(self._trained, limit, foreach=True).isfinite():
             raise FloatingPointError("Training has diverged. Try a lower training.learning_rate.")

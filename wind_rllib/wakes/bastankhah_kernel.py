@@ -20,6 +20,7 @@ TABLE_STEP = 0.01  # of the Gaussian's mean over a rotor, in wake widths
 REACH = 5.5  # wake widths beyond a rotor's edge; further out a mean deficit is below 1e-8
 WIDEST_START = 0.29  # rotor diameters
 MOST_DRIFT = 0.2  # for each metre downwind
+BOUND_MARGIN = 1.1  # covers the approximations in `drift`
 
 # PyWake sums the drift by the trapezoid rule on these shares of the distance.
 _SHARES = (np.logspace(0, 1.1, 20) - 1) / (10**1.1 - 1)
@@ -78,8 +79,8 @@ def start_width(thrust: float, diameter: float) -> float:
 
 @inlined
 def drift_bound(skew: float, dx: float, diameter: float) -> float:
-    """An upper bound on `drift`: the integral of the angle, plus a tenth for the approximations."""
-    return 1.1 * abs(skew) * dx * diameter / (diameter + DRIFT_DECAY * dx)
+    """An upper bound on `drift`: the integral of the angle, with a margin."""
+    return BOUND_MARGIN * abs(skew) * dx * diameter / (diameter + DRIFT_DECAY * dx)
 
 
 @inlined
@@ -121,23 +122,42 @@ def covered(wake: float, rotor: float, apart: float) -> float:
 
 @compiled
 def list_sources(
-    sizes: Floats, x: Floats, y: Floats, active: Bools, order: Ints, sources: Ints, counts: Ints
+    sizes: Floats,
+    x: Floats,
+    y: Floats,
+    active: Bools,
+    order: Ints,
+    sources: Ints,
+    counts: Ints,
+    rows: Floats,
+    near: Ints,
 ) -> int:
     """Fill `order` with the active turbines from upwind, and `sources` with those that can wake each.
+
+    `rows`, (3, turbines), and `near`, (turbines,), are room to work in, so that the tests become vector code.
 
     Returns:
         The number of active turbines.
     """
     running = upwind_first(x, active, order)
     for place in range(running):
+        rows[0, place] = x[order[place]]
+        rows[1, place] = y[order[place]]
+        rows[2, place] = sizes[0, order[place]]
+    for place in range(running):
         i = order[place]
+        own_x, own_y, radius = x[i], y[i], sizes[0, i] / 2
+        for other in range(running):
+            dx = own_x - rows[0, other]
+            diameter = rows[2, other]
+            gap = abs(own_y - rows[1, other]) - radius - REACH * (GROWTH * dx + WIDEST_START * diameter)
+            # The gap is below `drift_bound`, whose division is multiplied out.
+            may_drift_in = gap * (diameter + DRIFT_DECAY * dx) < BOUND_MARGIN * MOST_DRIFT * dx * diameter
+            near[other] = (dx > 1e-10) & may_drift_in
         count = 0
         for before in range(place):
-            j = order[before]
-            dx = x[i] - x[j]
-            reach = sizes[0, i] / 2 + REACH * (GROWTH * dx + WIDEST_START * sizes[0, j])
-            sources[i, count] = j
-            count += (dx > 1e-10) & (abs(y[i] - y[j]) < reach + drift_bound(MOST_DRIFT, dx, sizes[0, j]))
+            sources[i, count] = order[before]
+            count += near[before]
         counts[i] = count
     return running
 
@@ -165,13 +185,15 @@ def solve(
     order = np.zeros(turbines, np.int64)
     counts = np.zeros(turbines, np.int64)
     sources = np.empty((turbines, turbines), np.int64)
+    rows = np.empty((3, turbines))
+    near = np.empty(turbines, np.int64)
     skews = np.zeros((2, turbines))
     changed = np.zeros(turbines, np.bool_)
     starts = np.zeros((2, turbines))
     for case in range(cases):
         x = downwind[case]
         y = across[case]
-        running = list_sources(sizes, x, y, active[case], order, sources, counts)
+        running = list_sources(sizes, x, y, active[case], order, sources, counts, rows, near)
         crespo = 0.73 * max(ambient[case], 1e-6) ** -0.0325
         for trial in range(trials):
             for i in order[:running]:

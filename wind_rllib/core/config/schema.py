@@ -1,9 +1,10 @@
 """The keys that every config has. docs/configuration.md explains them."""
 
 from collections.abc import Callable, Mapping
+from math import ceil
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from wind_rllib.core.config.keys import within
 from wind_rllib.core.config.sweep import SweepSettings
@@ -13,6 +14,8 @@ from wind_rllib.remote.settings import RemoteSettings
 from wind_rllib.settings import Count, Fraction, NonNegative, OneOrTwo, Positive, Seed, Settings, Whole
 
 FORMAT = 1
+# The share of its iterations that a run would need with an endless batch; see `scaling.py batches`.
+FEWEST_ITERATIONS_SHARE = 1 / 8
 
 Noise = Annotated[float, Field(gt=0, lt=1)]
 Gamma = Annotated[float, Field(ge=0, lt=1)]
@@ -67,12 +70,20 @@ class StopSettings(Settings):
 
     iterations: Count | None = None
     seconds: Positive | None = None
+    for_one_worker: bool = False  # whether more workers, with their larger batch, get fewer iterations
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.iterations is None and self.seconds is None:
             raise ValueError("give `iterations`, `seconds` or both")
         return self
+
+    def for_workers(self, workers: int) -> Self:
+        """Give the budget in which so many workers learn as much, by McCandlish et al.'s (2018) law."""
+        if not (self.for_one_worker and self.iterations):
+            return self
+        share = FEWEST_ITERATIONS_SHARE + (1 - FEWEST_ITERATIONS_SHARE) / workers
+        return self.model_copy(update={"iterations": ceil(share * self.iterations), "for_one_worker": False})
 
     def reached(self, iterations: int, seconds: float) -> bool:
         """Say whether the budget is spent."""
@@ -140,8 +151,8 @@ class Config(Settings):
     }
     files_left_in_place: ClassVar[tuple[str, ...]] = ("remote.keys", "training.start_from")
     displaces: ClassVar[Mapping[str, list[str]]] = {
-        "stop.seconds": ["stop.iterations"],
-        "stop.iterations": ["stop.seconds"],
+        "stop.seconds": ["stop.iterations", "stop.for_one_worker"],
+        "stop.iterations": ["stop.seconds", "stop.for_one_worker"],
     }
     fixed_by_policy: ClassVar[tuple[str, ...]] = ("task", "network", "training", "schedule", "stop", "sweep")
     free_on_resume: ClassVar[tuple[str, ...]] = (
@@ -182,6 +193,12 @@ class Config(Settings):
     def is_fixed_by_policy(cls, key: str) -> bool:
         """Say whether a dotted key was settled in training, so that `evaluate` cannot override it."""
         return within(key, cls.fixed_by_policy)
+
+    @field_validator("stop")
+    @classmethod
+    def _share_budget(cls, stop: StopSettings, earlier: ValidationInfo) -> StopSettings:
+        training = earlier.data.get("training")  # missing if it has an error of its own
+        return stop if not training or training.workers == "auto" else stop.for_workers(training.workers)
 
     @model_validator(mode="after")
     def _check_training(self) -> Self:
