@@ -134,15 +134,12 @@ def processor_seconds():
         over.set()
 
 
-def horns_rev():
-    """`wind-rllib train field`, from start to report."""
-    iterations = (
-        f"stop.iterations={load_config('field').stop.iterations}"  # all of them, on a busy machine too
-    )
+def horns_rev(seeds=3):
+    """`wind-rllib train field` from start to report; of the other seeds, the policy alone."""
+    # All the iterations, on a busy machine too.
+    words = f"stop.iterations={load_config('field').stop.iterations}", "training.workers=1"
     with processor_seconds() as used:
-        folder, seconds = common.timed(
-            lambda: common.command("field", "train", "field", iterations, "training.workers=1")
-        )
+        folder, seconds = common.timed(lambda: common.command("field", "train", "field", *words))
     busy = sum(used.values())
     results = common.results_in(folder)
     common.header("Controller", "Gain, %", "MWh a year", "In `gch`, %", "Vanes off by 8°, %", *WEAR)
@@ -157,6 +154,14 @@ def horns_rev():
             f"{figures['most_yaw_degrees_per_hour']:.1f}",
             f"{figures['yaw_starts_per_hour']:.1f}",
         )
+    task = task_of("field")
+    others = {
+        f"policy, seed {seed}": trained(f"field-{seed}", "field", f"seed={seed}", *words)
+        for seed in range(1, seeds)
+    }
+    comparison = task.test.compare(makers_of(task, others, ["standard"]))
+    for name in others:
+        common.row(name, gain_text(comparison.gain(name)), "", "", "", *wear(comparison, name))
     common.header("Test episodes", "Iterations", "Untrained policy, %", "Minutes", "Minutes of one core")
     untrained = gain_text(results["untrained_policy"])
     common.row(

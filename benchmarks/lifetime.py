@@ -49,17 +49,17 @@ def objectives(preset, seeds, *for_risk_averse):
             row(f"`{objective}`, seed {seed}", figure(policy, "share_of_optimum"), *changes, spent(results))
 
 
-def sixteen(seeds=1):
+def sixteen(seeds=3):
     """each objective on the paper's 16 turbines"""
     objectives("lifetime", seeds)
 
 
-def lillgrund(seeds=1):
+def lillgrund(seeds=3):
     """on 48"""
     objectives("lifetime-lillgrund", seeds, "stop.iterations=3500", "training.learning_rate=[0.002, 0.00005]")
 
 
-def horns_rev(seeds=1):
+def horns_rev(seeds=3):
     """on 80"""
     objectives("lifetime-horns-rev", seeds)
 

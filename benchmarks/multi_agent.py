@@ -13,12 +13,12 @@ SCHEMES = {
 EXPLORATIONS = ("sampling", "random-yaw", "oscillating")
 
 
-def presets(seeds=5):
-    """five seeds of `alternating`, and one of the others"""
+def presets(seeds=3):
+    """as they come"""
     header("Preset", "Share of the optimum's gain, %, by seed", "Steps", "Longest training")
-    for preset, count in (("alternating", seeds), ("ippo", 1), ("alternating-varying-wind", 1)):
+    for preset in ("alternating", "ippo", "alternating-varying-wind"):
         experiment = Experiment(preset, ONLY_OPTIMUM)
-        runs = [experiment.run(f"seed={seed}") for seed in range(count)]
+        runs = [experiment.run(f"seed={seed}") for seed in range(seeds)]
         shares = ", ".join(figure(found["policy"], "share_of_optimum") for found, _ in runs)
         row(
             f"`{preset}`",
@@ -44,12 +44,12 @@ def schemes(preset, seeds):
         row(name, *cells)
 
 
-def schemes_fixed(seeds=1):
+def schemes_fixed(seeds=3):
     """share of the optimum after 97,200 steps in fixed wind, one figure for each seed"""
     schemes("alternating", seeds)
 
 
-def schemes_varying(seeds=1):
+def schemes_varying(seeds=3):
     """the same in varying wind"""
     schemes("alternating-varying-wind", seeds)
 

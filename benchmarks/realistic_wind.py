@@ -57,7 +57,7 @@ def wind_tunnel(seeds=3):
     preset("wind-tunnel", seeds)
 
 
-def encodings(seeds=1):
+def encodings(seeds=3):
     """share of the optimum by action encoding, one figure for each seed"""
     experiment, names = Experiment("wind-tunnel-sac", baselines()), ("wind", "change", "absolute")
     header("Algorithm", *(f"`{name}`" for name in names))
@@ -73,7 +73,7 @@ def encodings(seeds=1):
 
 
 def noisy_sensors(seeds=3):
-    """the preset, and one seed at each other noise"""
+    """the preset, whose noise is 0.05, and three other noises"""
     ideal, found = {}, {}
     header(*TITLES)
     for noise in NOISES:
@@ -81,7 +81,7 @@ def noisy_sensors(seeds=3):
         others = ["constant-offsets"] if noise == 0.05 else []
         experiment = Experiment("noisy-sensors", sensors, baselines(*others, "proportional", "lookup-table"))
         experiment.baselines = dict(ideal)  # they read no sensor
-        found[noise] = each_seed(experiment, f"noise {noise}", seeds if noise == 0.05 else 1)
+        found[noise] = each_seed(experiment, f"noise {noise}", seeds)
         ideal = {name: experiment.baselines[name] for name in IDEAL}
     show_baselines(found[0.05])
 

@@ -4,7 +4,7 @@
 install FLASC in an environment of its own, and set FLASC_PYTHON to that one's interpreter.
 """
 
-from common import BIN, ROOT, RUNS, command, fresh, header, reference, results_in, row, run_parts  # isort: skip
+from common import BIN, ROOT, RUNS, command, figure, fresh, header, reference, results_in, row, run_parts  # isort: skip
 
 import io
 import json
@@ -167,21 +167,24 @@ def la_haute_borne(seeds=3):
     row(f"{max(delays)} days", *(f"{error:.2f} %" for error in held_out.values()))
 
 
-def trained():
+def trained(seeds=3):
     """`train` on the config that `fit farm` writes for La Haute Borne, as it is"""
     if not (words := haute_borne()):
         return
     fit("haute-borne", *words)
-    results = results_in(command("haute-borne-run", "train", RUNS / "haute-borne/config.yaml"))
     header("Controller", "Gain, %", "Yaw, °/h")
-    for name, figures in results["controllers"].items():
-        low, high = figures.get("energy_gain_interval") or (0, 0)
-        gain = f"{figures['energy_gain_percent']:+.2f}" + f" ({low:+.2f} to {high:+.2f})" * (low != high)
-        row(
-            f"`{name}`" + " (recommended)" * (name == results["recommended"]),
-            gain,
-            f"{figures['yaw_degrees_per_hour']:.0f}",
-        )
+    for seed in range(seeds):
+        words = RUNS / "haute-borne/config.yaml", f"seed={seed}", "training.workers=1"
+        results = results_in(command("haute-borne-run", "train", *words))
+        for name, figures in results["controllers"].items():
+            if seed and name != "policy":
+                continue
+            label = f"`{name}`" + f", seed {seed}" * (name == "policy")
+            row(
+                label + " (recommended)" * (name == results["recommended"]),
+                "+0.00" if name == "standard" else figure(figures, "energy_gain", "+.2f"),
+                f"{figures['yaw_degrees_per_hour']:.0f}",
+            )
 
 
 def flasc():

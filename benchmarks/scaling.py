@@ -19,7 +19,6 @@ from common import (
     ROOT,
     RUNS,
     Experiment,
-    command,
     figure,
     fresh,
     header,
@@ -345,17 +344,20 @@ def turbines():
         )
 
 
-def large_farm():
+def large_farm(seeds=3):
     """training on 800 turbines; Serial-Refine takes seconds a case there, so there are few test cases"""
     few = (
         "evaluation={test_episodes: 8, validation_episodes: 2, floris_cases: 0, baselines: "
         "[serial-refine], validate_every: 100}"
     )
     words = "farm.layout=grid-25x32", "stop.iterations=500", "training.workers=1", few
-    results = results_in(command("large-farm", "train", "grid-16", *words))
-    header("Energy gain, %", "Share of Serial-Refine's, %", "Training")
-    policy = results["controllers"]["policy"]
-    row(figure(policy, "energy_gain", "+.2f"), figure(policy, "share_of_serial_refine"), spent(results))
+    experiment = Experiment("grid-16", *words)
+    header("Seed", "Energy gain, %", "Share of Serial-Refine's, %", "Training")
+    for seed in range(seeds):
+        controllers, state = experiment.run(f"seed={seed}")
+        policy = controllers["policy"]
+        figures = figure(policy, "energy_gain", "+.2f"), figure(policy, "share_of_serial_refine")
+        row(seed, *figures, f"{state.env_steps:,} steps, {state.train_seconds:.0f} s")
 
 
 if __name__ == "__main__":

@@ -3,7 +3,6 @@
 from common import Experiment, figure, header, row, run_parts
 
 ONLY_SERIAL_REFINE = "evaluation.baselines=[serial-refine]"
-TITLES = "Policy", "Share of Serial-Refine's gain, %", "Training"
 ABLATION = {
     "ours": [],
     "joint ratio, team reward less zero yaw": [
@@ -21,9 +20,22 @@ ABLATION = {
 }
 
 
-def show(label, controllers, state=None):
-    policy = controllers["policy"]
-    row(label, figure(policy, "share_of_serial_refine"), f"{state.train_seconds:.0f} s" if state else "")
+def titles(seeds):
+    header("Policy", *(f"Seed {seed}" for seed in range(seeds)), "Longest training")
+
+
+def show(label, comparisons, states=()):
+    """One row, with a share of Serial-Refine's gain for each seed."""
+    shares = (figure(controllers["policy"], "share_of_serial_refine") for controllers in comparisons)
+    row(label, *shares, f"{max(state.train_seconds for state in states):.0f} s" if states else "")
+
+
+def each_seed(experiment, label, seeds, *overrides):
+    policies, states, scenarios = zip(
+        *(experiment.train(*overrides, f"seed={seed}") for seed in range(seeds)), strict=True
+    )
+    show(label, map(experiment.evaluate, policies, scenarios), states)
+    return policies
 
 
 def grid_16(seeds=3):
@@ -31,42 +43,43 @@ def grid_16(seeds=3):
     experiment = Experiment("grid-16", ONLY_SERIAL_REFINE)
     scaled = ("farm.layout=horns-rev-1", "farm.turbine=nrel_5MW", "farm.scale_to_rotor=true")
     elsewhere = Experiment("grid-16", ONLY_SERIAL_REFINE, *scaled)
-    header(*TITLES)
-    for seed in range(seeds):
-        policy, state, _ = experiment.train(f"seed={seed}")
-        show(f"`grid-16`, seed {seed}", experiment.evaluate(policy), state)
-        show("the same on Horns Rev 1, scaled to its rotor", elsewhere.evaluate(policy))
+    titles(seeds)
+    policies = each_seed(experiment, "`grid-16`", seeds)
+    show("The same on Horns Rev 1, scaled to its rotor", map(elsewhere.evaluate, policies))
 
 
-def random_layouts(seeds=1):
+def random_layouts(seeds=3):
     """on random layouts that it never saw, then on Lillgrund with its own turbine"""
     experiment = Experiment("random-layouts", ONLY_SERIAL_REFINE)
     elsewhere = Experiment("random-layouts", ONLY_SERIAL_REFINE, "farm.layout=lillgrund")
-    header(*TITLES)
-    for seed in range(seeds):
-        policy, state, _ = experiment.train(f"seed={seed}")
-        show(f"`random-layouts`, seed {seed}", experiment.evaluate(policy), state)
-        show("the same on Lillgrund, with its own turbine", elsewhere.evaluate(policy))
+    titles(seeds)
+    policies = each_seed(experiment, "`random-layouts`, on unseen layouts", seeds)
+    show("The same on Lillgrund, with its own turbine", map(elsewhere.evaluate, policies))
 
 
-def ablation(seeds=1):
+def ablation(seeds=3):
     """van Berkel's, on grid-16 for 45 s each; every row adds its changes to those above it"""
     experiment, overrides = Experiment("grid-16", ONLY_SERIAL_REFINE, "stop.seconds=45"), []
-    header(*TITLES)
+    titles(seeds)
     for label, changes in ABLATION.items():
         overrides += changes
-        for seed in range(seeds):
-            show(label, *experiment.run(*overrides, f"seed={seed}"))
+        each_seed(experiment, label, seeds, *overrides)
 
 
-def beyond_serial_refine(seeds=1):
-    """the presets that train for longer"""
-    header(*TITLES)
-    for preset in ("grid-16-best", "horns-rev-best"):
-        experiment = Experiment(preset, ONLY_SERIAL_REFINE)
-        for seed in range(seeds):
-            show(f"`{preset}`, seed {seed}", *experiment.run(f"seed={seed}"))
+def for_longer(preset, seeds):
+    titles(seeds)
+    each_seed(Experiment(preset, ONLY_SERIAL_REFINE, "training.workers=1"), f"`{preset}`", seeds)
+
+
+def grid_16_best(seeds=3):
+    """a wider network, for a quarter of an hour"""
+    for_longer("grid-16-best", seeds)
+
+
+def horns_rev_best(seeds=3):
+    """the same on 80 turbines"""
+    for_longer("horns-rev-best", seeds)
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, grid_16, random_layouts, ablation, beyond_serial_refine)
+    run_parts(__doc__, grid_16, random_layouts, ablation, grid_16_best, horns_rev_best)
