@@ -66,19 +66,19 @@ def ablation(seeds=3):
         each_seed(experiment, label, seeds, *overrides)
 
 
-def for_longer(preset, seeds):
+def for_longer(preset, seeds, workers):
     titles(seeds)
-    each_seed(Experiment(preset, ONLY_SERIAL_REFINE, "training.workers=1"), f"`{preset}`", seeds)
+    each_seed(Experiment(preset, ONLY_SERIAL_REFINE, f"training.workers={workers}"), f"`{preset}`", seeds)
 
 
 def grid_16_best(seeds=3):
     """a wider network, for a quarter of an hour"""
-    for_longer("grid-16-best", seeds)
+    for_longer("grid-16-best", seeds, workers=1)
 
 
 def horns_rev_best(seeds=3):
-    """the same on 80 turbines"""
-    for_longer("horns-rev-best", seeds)
+    """the same on 80 turbines, with two workers"""
+    for_longer("horns-rev-best", seeds, workers=2)
 
 
 if __name__ == "__main__":
