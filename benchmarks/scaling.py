@@ -30,6 +30,7 @@ from common import (
 )
 
 import wind_rllib as wr
+from wind_rllib.core.config.schema import StopSettings
 from wind_rllib.core.task import Compute
 from wind_rllib.training import cluster
 
@@ -299,13 +300,15 @@ def prediction():
     one, two = (float(cell.split(", ")[1].split()[0]) / 1e3 for cell in (alone, together))
     serial = float(waiting.split()[0]) / 1e3
     size = float(message.split()[0]) * 1e3
-    header("Cores", "An iteration", "Steps a second, against one core")
+    header("Cores", "An iteration", "Steps a second, against one core", "Times sooner to the same gain")
     for count in (2, 8, 64, 1000):
         # The driver asks each worker in turn. The wait for the slowest grows as the largest of normal draws.
         waits = serial * count / 2 + (two - one - serial) * np.sqrt(np.log2(count))
         network = 5 * 2 * np.log2(count) * LATENCY_SECONDS + 4 * 2 * size / BYTES_A_SECOND  # four minibatches
         seconds = one + waits + network * (count > 2)
-        row(f"{count:,}", f"{1e3 * seconds:.0f} ms", f"{count * one / seconds:.1f}")
+        iterations = StopSettings(iterations=10**6, for_one_worker=True).for_workers(count).iterations / 10**6
+        speed = one / seconds
+        row(f"{count:,}", f"{1e3 * seconds:.0f} ms", f"{count * speed:.1f}", f"{speed / iterations:.1f}")
 
 
 def processor_time(function, repeats=3):

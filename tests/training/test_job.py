@@ -19,7 +19,7 @@ from wind_rllib.tasks.loading import load_config
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
 SMALL = ["stop.iterations=20", "evaluation={test_episodes: 40, floris_cases: 0}", "wandb.mode=disabled"]
-THREE_TURBINES = ["farm.layout=row-3", "wind={direction: [255, 285], speed: [6, 12]}", "training.envs=256"]
+ALONG_THE_ROW = ["wind={direction: [255, 285], speed: [6, 12]}", "training.envs=256"]
 
 
 def line_of(page, start):
@@ -48,7 +48,7 @@ def shell(tmp_path_factory):
         def run(*words, folder=home):
             words = [word.replace(":8265", f":{port}") for word in words]
             return subprocess.run(
-                words, cwd=folder, env=environment, capture_output=True, text=True, timeout=600, check=False
+                words, cwd=folder, env=environment, capture_output=True, text=True, timeout=1200, check=False
             )
 
         run.home = home
@@ -75,17 +75,18 @@ def test_the_cluster_is_private_and_there_is_only_one(shell):
 
 
 def test_the_readmes_job_runs(shell):
-    done = shell(*line_of("README.md", "ray job submit"), *THREE_TURBINES, *SMALL)
+    done = shell(*line_of("README.md", "ray job submit"))
     assert done.returncode == 0 and "succeeded" in done.stdout, done.stdout + done.stderr
     assert "external connectivity" not in done.stderr  # Ray says so if it looks for its address off line
     (run,) = shell.home.glob("runs/horns-rev-*")
-    assert results_in(run)["controllers"]["policy"]["energy_gain_percent"] > 1 and str(run) in done.stdout
+    assert results_in(run)["controllers"]["policy"]["share_of_serial_refine_percent"] > 90
+    assert str(run) in done.stdout and load_config(run / "config.yaml").training.workers != "auto"
 
 
 def test_a_job_with_uploaded_files_keeps_them_and_says_when_it_fails(shell, tmp_path):
     (tmp_path / "farm.csv").write_text("x,y\n0,0\n640,0\n")
     line = line_of("docs/tutorial-cluster.md", "ray job submit --address http://127.0.0.1:8265 --working-dir")
-    submit = [*line, *THREE_TURBINES[1:], *SMALL, "training.env_runners=1"]
+    submit = [*line, *ALONG_THE_ROW, *SMALL, "training.env_runners=1"]
     done = shell(*submit, folder=tmp_path)
     assert done.returncode == 0 and "core_worker" not in done.stdout, done.stdout + done.stderr
     run = shell.home / "wind-rllib/runs/mine"

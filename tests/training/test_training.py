@@ -96,7 +96,8 @@ def test_ppo_learns_to_steer_wakes_that_arrive_late_with_a_privileged_critic(tmp
     )
 
 
-def test_two_workers_take_over_from_two_learners_and_one_from_them(tmp_path):
+def test_two_learners_resume_and_two_workers_take_over_and_then_one(tmp_path):
+    train(tmp_path, "smoke", "training.learners=2", "stop.iterations=10")
     train(tmp_path, "smoke", "training.learners=2", "stop.iterations=20")
     ahead = train(tmp_path, "smoke", "training.workers=2", "stop.iterations=38")
     last = task_of("smoke").validator(Compute()).score(policy_of(ahead.learner))

@@ -3,8 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
+import gymnasium
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import check_env
 from helpers import task_of
 
 from wind_rllib.remote.simulators import LocalSimulators
@@ -58,3 +60,9 @@ def test_controllers_meet_the_same_turbulence_in_dynamiks():
     np.testing.assert_array_equal(task.test.run(make).power, first.power)
     reseeded = replace(task.test, episodes=replace(task.test.episodes, noise_seed=5)).run(make)
     assert 0.002 < np.abs(reseeded.power / first.power - 1).max() < 0.8
+
+
+def test_the_preset_in_dynamiks_is_a_valid_gymnasium_environment():
+    pytest.importorskip("dynamiks")
+    env = gymnasium.make("wind_rllib/Field-v0", config="field-dynamiks", overrides=["env.episode_steps=4"])
+    check_env(env.unwrapped, skip_render_check=True)

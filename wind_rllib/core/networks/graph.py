@@ -1,5 +1,8 @@
 """Networks that pass messages between turbines. Each gives (envs, turbines, outputs)."""
 
+import sys
+from pathlib import Path
+
 import torch
 from torch import Tensor, nn
 from torch.nn.functional import silu
@@ -17,6 +20,9 @@ class WakeConv(MessagePassing):
 
     def __init__(self, width: int) -> None:
         super().__init__(aggr="sum", node_dim=0)
+        # The library generates `propagate` in a temporary file, and would leave one behind for each process.
+        if source := getattr(sys.modules.get(f"{__name__}_WakeConv_propagate"), "__file__", None):
+            Path(source).unlink(missing_ok=True)
         # One linear layer over receiver, sender and edge, split so that nodes are multiplied only once.
         self.receiver = nn.Linear(width, width, bias=False)
         self.sender = nn.Linear(width, width, bias=False)
