@@ -70,6 +70,7 @@ def two_nodes(cores=(0, 3)):
         ]
         for (own, folder, _, inside), address, more in zip(nodes, ADDRESSES, options, strict=True):
             (folder / "ray").mkdir()
+            own["TMPDIR"] = "/tmp/ray"  # its own, so that workers cannot meet through a Unix socket
             setup = (
                 f"ip addr add {address}/24 dev wire; ip link set wire up; "
                 f"ip addr add {address}/32 dev lo; "  # the wire goes when the other node does

@@ -4,10 +4,12 @@ import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from wind_rllib.training.all_reduce import interface_of
 from wind_rllib.training.local_sum import LocalSum
 
 
@@ -68,3 +70,10 @@ def test_none_connects_unless_all_can(folder, monkeypatch):
     assert connected(3, elsewhere=[2]) == [None] * 3
     monkeypatch.setattr(tempfile, "tempdir", tempfile.mkdtemp("long" * 30))
     assert connected(2) == [None] * 2
+
+
+def test_gloo_gets_the_interface_whose_first_address_is_the_nodes(monkeypatch):
+    listed = {"lo": ["127.0.0.1", "198.18.0.1"], "wire": ["198.18.0.1", "fe80::1"]}
+    entries = {name: [SimpleNamespace(address=one) for one in ones] for name, ones in listed.items()}
+    monkeypatch.setattr("psutil.net_if_addrs", lambda: entries)
+    assert [interface_of(one) for one in ("198.18.0.1", "127.0.0.1", "198.18.0.9")] == ["wire", "lo", None]

@@ -58,6 +58,21 @@ def forget_group(group: str) -> None:
     internal_kv._internal_kv_del(f"{group}/", del_by_prefix=True, namespace=NAMESPACE)
 
 
+def interface_of(address: str) -> str | None:
+    """Name the network interface that has this address, if any has.
+
+    Gloo listens on an interface's first address. So one that has it as a further address, as loopback may,
+    is the last choice.
+    """
+    places = [
+        (place, name)
+        for name, entries in psutil.net_if_addrs().items()
+        for place, entry in enumerate(entries)
+        if entry.address == address
+    ]
+    return min(places)[1] if places else None
+
+
 class Peers:
     """One learner's side of its group. Every method waits for the others to call it too.
 
@@ -71,10 +86,8 @@ class Peers:
         Raises:
             PeerLostError: If a learner has gone, as do the methods.
         """
-        address = ray.util.get_node_ip_address()
-        for name, entries in psutil.net_if_addrs().items():  # Gloo would look the host's name up instead
-            if any(entry.address == address for entry in entries):
-                os.environ.setdefault("GLOO_SOCKET_IFNAME", name)
+        if name := interface_of(ray.util.get_node_ip_address()):  # Gloo would look the host's name up instead
+            os.environ.setdefault("GLOO_SOCKET_IFNAME", name)
         self._rank = rank
         self._count = count
         self._device = device

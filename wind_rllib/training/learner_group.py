@@ -194,6 +194,7 @@ def _gathered(calls: Sequence[Any], seconds: float | None) -> list[Any]:
 
 def _first_cause(calls: Sequence[Any]) -> BaseException:
     """Give a learner's own error, if any has one, since that will come again with new learners."""
+    said = ""  # by a learner that cannot reach the others
     for call in ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]:
         try:
             ray.get(call)
@@ -201,9 +202,10 @@ def _first_cause(calls: Sequence[Any]) -> BaseException:
             if not isinstance(error.cause, all_reduce.PeerLostError):
                 error.cause.add_note(f"In a learner: {error}")
                 return error.cause
+            said = f" Another says: {' '.join(str(error.cause).split())[:300]}"
         except ray.exceptions.ActorDiedError as error:
             if error.actor_init_failed:
                 return error
         except RayError:
             continue
-    return LearnersLostError("A learner was lost.")
+    return LearnersLostError(f"A learner was lost.{said}")
