@@ -98,6 +98,21 @@ def test_workers_take_turns_together_and_outlive_a_lost_one(local_ray, monkeypat
         assert same(*on_learners(algorithm, lambda learner: learner.export_arrays()))
 
 
+def test_learners_do_not_wait_for_a_node_that_was_dead_when_its_room_was_counted(local_ray, monkeypatch):
+    with running(config_of("alternating", *TURNS, "training.workers=2")) as algorithm:
+        # Ray notices the death only after two learners have been asked for, which no node can hold.
+        nodes = iter([{"head", "dead"}])
+        rooms = iter([2, 1])
+        needs = iter([{"CPU": 0.01, "on-the-dead-node": 1}])
+        monkeypatch.setattr(placement, "living_nodes", lambda: next(nodes, {"head"}))
+        monkeypatch.setattr(placement, "room_for", lambda *given: next(rooms))
+        monkeypatch.setattr(placement, "learner_resources", lambda config: next(needs, {"CPU": 0.01}))
+        os.kill(on_learners(algorithm, lambda learner: os.getpid())[1], signal.SIGKILL)
+        with pytest.warns(wr.Notice) as notices:
+            algorithm.learner_group.call("export_arrays")
+        assert "room for 1 of 2" in str(notices[-1].message) and algorithm.learner_group.restarts == 1
+
+
 def test_workers_pool_their_observations_and_buffers_and_a_divergence_is_no_lost_learner():
     small = "training={algorithm: sac, workers: 2, envs: 2, fragment_steps: 40, updates: 2, batch_steps: 4}"
     with running(config_of("pitch-steady", small, "evaluation.episode_steps=null")) as algorithm:

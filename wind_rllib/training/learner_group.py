@@ -22,7 +22,13 @@ ATTEMPTS = 4  # at one call, each with new learners
 
 
 class LearnersLostError(OSError):
-    """A learner has died or hangs, and with it the whole group."""
+    """A learner has died or hangs, and with it the whole group.
+
+    Attributes:
+        detail: What a learner said that could not reach the others.
+    """
+
+    detail = ""
 
 
 class BatchLearnerGroup(LearnerGroup):
@@ -124,7 +130,7 @@ class BatchLearnerGroup(LearnerGroup):
             except LearnersLostError as error:
                 if not left:
                     raise LearnersLostError(
-                        f"The learners were lost {ATTEMPTS} times in a row. {error}"
+                        f"The learners were lost {ATTEMPTS} times in a row. {error} {error.detail}".strip()
                     ) from None
                 notify(f"{error} The learners start again from their last snapshot.")
                 self.restarts += 1
@@ -136,6 +142,7 @@ class BatchLearnerGroup(LearnerGroup):
         is_first = not self._name
         self._end_learners()
         resources = placement.learner_resources(config)
+        nodes = placement.living_nodes()
         count = (
             self._wanted if is_first else placement.room_for(resources, self._wanted, config.num_env_runners)
         )
@@ -151,9 +158,12 @@ class BatchLearnerGroup(LearnerGroup):
             for rank in range(count)
         ]
         self._worker_manager = FaultTolerantActorManager(self._workers)
-        _gathered(
-            [learner.__ray_ready__.remote() for learner in self._workers], None
-        )  # nodes may be on their way
+        starting = [learner.__ray_ready__.remote() for learner in self._workers]
+        while not is_first and ray.wait(starting, num_returns=count, timeout=1.0)[1]:
+            if nodes - placement.living_nodes():  # the room that was counted is gone
+                self._start_learners()
+                return
+        _gathered(starting, None)  # nodes may be on their way
         joining = [learner.join.remote(self._name, rank) for rank, learner in enumerate(self._workers)]
         _gathered(joining, 2 * all_reduce.MEETING_SECONDS)
         snapshot = ray.put(self._snapshot)
@@ -194,7 +204,7 @@ def _gathered(calls: Sequence[Any], seconds: float | None) -> list[Any]:
 
 def _first_cause(calls: Sequence[Any]) -> BaseException:
     """Give a learner's own error, if any has one, since that will come again with new learners."""
-    said = ""  # by a learner that cannot reach the others
+    lost = LearnersLostError("A learner was lost.")
     for call in ray.wait(list(calls), num_returns=len(calls), timeout=0)[0]:
         try:
             ray.get(call)
@@ -202,10 +212,10 @@ def _first_cause(calls: Sequence[Any]) -> BaseException:
             if not isinstance(error.cause, all_reduce.PeerLostError):
                 error.cause.add_note(f"In a learner: {error}")
                 return error.cause
-            said = f" Another says: {' '.join(str(error.cause).split())[:300]}"
+            lost.detail = " ".join(str(error.cause).split())[:300]
         except ray.exceptions.ActorDiedError as error:
             if error.actor_init_failed:
                 return error
         except RayError:
             continue
-    return LearnersLostError(f"A learner was lost.{said}")
+    return lost

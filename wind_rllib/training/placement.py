@@ -61,6 +61,11 @@ def room_for(resources: Bundle, wanted: int, env_runners: int) -> int:
     return int(min(max(fitting - env_runners * ("CPU" in resources), 1), wanted))
 
 
+def living_nodes() -> set[str]:
+    """Give the ids of the nodes that Ray takes to be alive. It needs some seconds to notice a death."""
+    return {node["NodeID"] for node in ray.nodes() if node["Alive"]}
+
+
 def is_granted(reservation: Any) -> bool:
     """Say whether a placement group has found room."""
     return ray.util.placement_group_table(reservation)["state"] == "CREATED"
