@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from filelock import FileLock
 from hypothesis import settings
 
 from wind_rllib.files.text import package_file
@@ -53,6 +54,13 @@ def local_ray():
 
     yield ray
     ray.shutdown()
+
+
+@pytest.fixture
+def both_cores(tmp_path_factory):
+    """Tests that keep several processes busy for minutes take turns, or heartbeats come too late."""
+    with FileLock(tmp_path_factory.getbasetemp().parent / "both-cores.lock"):
+        yield
 
 
 @pytest.fixture

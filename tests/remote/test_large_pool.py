@@ -49,7 +49,7 @@ while True:
 """
 
 
-def test_one_client_steps_two_thousand_simulators():
+def test_one_client_steps_two_thousand_simulators(both_cores):
     count = 2000
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 < limits[1] < 4 * count:

@@ -231,3 +231,15 @@ def test_privileged_readings_are_exact_and_kept_apart():
     ).observe()
     assert all(np.array_equal(seen[name], plain[name]) for name in plain)
     assert seen["privileged"].shape == (4, 9, 2 + 4 * 3)
+
+
+def test_every_episode_starts_with_all_agents_and_one_that_stands_still_ends_at_once():
+    env = wr.parallel_env("ippo", ["env={episode_steps: 3, outages: 0.9}"])
+    from_the_start = 0
+    for seed in range(5):
+        assert list(env.reset(seed=seed)[0]) == env.agents == env.possible_agents
+        still = [agent for agent, runs in zip(env.agents, env._env.cases.active[0], strict=True) if not runs]
+        _, rewards, terminated, *_ = env.step(dict.fromkeys(env.agents, np.zeros(1)))
+        assert all(terminated[agent] and rewards[agent] == 0 for agent in still)
+        from_the_start += len(still)
+    assert from_the_start

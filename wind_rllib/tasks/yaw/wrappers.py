@@ -102,7 +102,8 @@ class ParallelYawEnv(ParallelEnv):
     Reward
         As `env.credit` says: the team's reward, its own, or its own and its downstream neighbours'.
     Episode end
-        An agent terminates when its turbine stops. Otherwise as for `YawEnv`.
+        An agent terminates when its turbine stops, or in the first step if it stands still from the start.
+        Otherwise as for `YawEnv`.
     """
 
     metadata: ClassVar[dict[str, Any]] = {"name": "wind_rllib_yaw_v0", "render_modes": []}
@@ -131,7 +132,7 @@ class ParallelYawEnv(ParallelEnv):
         if seed is not None:
             self._rng = np.random.default_rng(seed)
         self._env.reset(self._scenario.draw(self._rng, 1, "training"))
-        self.agents = [agent for agent, i in self._index.items() if self._env.cases.active[0, i]]
+        self.agents = list(self._index)  # RLlib takes those of the first episode for all that there are
         return self._observe(self.agents), {agent: {} for agent in self.agents}
 
     def step(self, actions: dict[str, Floats]) -> tuple[dict, dict, dict, dict, dict]:
