@@ -56,7 +56,7 @@ def local_ray():
     ray.shutdown()
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def both_cores(tmp_path_factory):
     """Tests that keep several processes busy for minutes take turns, or heartbeats come too late."""
     with FileLock(tmp_path_factory.getbasetemp().parent / "both-cores.lock"):

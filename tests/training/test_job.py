@@ -33,7 +33,7 @@ def free_port():
 
 
 @pytest.fixture(scope="module")
-def shell(tmp_path_factory):
+def shell(tmp_path_factory, both_cores):
     """Runs a command as a newcomer would, who has started the cluster and set no variable of Ray's."""
     home = tmp_path_factory.mktemp("home")
     with tempfile.TemporaryDirectory(prefix="ray-") as scratch:  # or a later Ray would find this one
@@ -74,7 +74,7 @@ def test_the_cluster_is_private_and_there_is_only_one(shell):
     assert again.returncode == 2 and "running already" in again.stderr
 
 
-def test_the_readmes_job_runs(shell, both_cores):
+def test_the_readmes_job_runs(shell):
     done = shell(*line_of("README.md", "ray job submit"))
     assert done.returncode == 0 and "succeeded" in done.stdout, done.stdout + done.stderr
     assert "external connectivity" not in done.stderr  # Ray says so if it looks for its address off line
