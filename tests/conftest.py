@@ -58,7 +58,7 @@ def local_ray():
 
 @pytest.fixture(scope="module")
 def both_cores(tmp_path_factory):
-    """Tests that keep several processes busy for minutes take turns, or heartbeats come too late."""
+    """Tests that keep several processes busy for minutes take turns: a large pool stalls beside a job."""
     with FileLock(tmp_path_factory.getbasetemp().parent / "both-cores.lock"):
         yield
 
