@@ -67,6 +67,21 @@ def makers_of(task, policies, baselines):
     return makers | {name: policy_maker(task.site, policy) for name, policy in policies.items()}
 
 
+def other_seeds(name, preset, seeds, *overrides):
+    """The comparison with `standard` of the policies of every seed but the first."""
+    task = task_of(preset)
+    policies = {
+        f"policy, seed {seed}": trained(f"{name}-{seed}", preset, f"seed={seed}", *overrides)
+        for seed in range(1, seeds)
+    }
+    return task.test.compare(makers_of(task, policies, ["standard"]))
+
+
+def label(name, results):
+    """Of a controller in the first seed's run."""
+    return name + ", seed 0" * (name == "policy") + " (recommended)" * (name == results["recommended"])
+
+
 def ratio(comparison, name, other):
     """One gain over another, with its paired interval."""
     gains = comparison.surplus(name), comparison.surplus(other)
@@ -145,7 +160,7 @@ def horns_rev(seeds=3):
     common.header("Controller", "Gain, %", "MWh a year", "In `gch`, %", "Vanes off by 8°, %", *WEAR)
     for name, figures in results["controllers"].items():
         common.row(
-            f"{name}{' (recommended)' * (name == results['recommended'])}",
+            label(name, results),
             gain_text(figures),
             f"{figures['energy_gain_mwh']:,.0f}",
             gain_text(results["second_wake_model"]["controllers"][name]),
@@ -154,14 +169,10 @@ def horns_rev(seeds=3):
             f"{figures['most_yaw_degrees_per_hour']:.1f}",
             f"{figures['yaw_starts_per_hour']:.1f}",
         )
-    task = task_of("field")
-    others = {
-        f"policy, seed {seed}": trained(f"field-{seed}", "field", f"seed={seed}", *words)
-        for seed in range(1, seeds)
-    }
-    comparison = task.test.compare(makers_of(task, others, ["standard"]))
-    for name in others:
-        common.row(name, gain_text(comparison.gain(name)), "", "", "", *wear(comparison, name))
+    others = other_seeds("field", "field", seeds, *words)
+    for name in others.outcomes:
+        if name != "standard":
+            common.row(name, gain_text(others.gain(name)), "", "", "", *wear(others, name))
     common.header("Test episodes", "Iterations", "Untrained policy, %", "Minutes", "Minutes of one core")
     untrained = gain_text(results["untrained_policy"])
     common.row(

@@ -156,17 +156,22 @@ class AsServed:
         return np.array(offsets)
 
 
-def fine_tune(trained, ipc_gains):
+def fine_tune(trained, seed):
+    ipc_gains = [values[0] for values in results_in(trained)["controllers"]["ipc"]["gains"].values()]
     keys = f"rotor={{openfast: {model().main.path}, openfast_library: {model().library}}}"
     return command(
         "openfast-fine-tuned", "train", PRESET, TURBINE, keys,
-        f"training.start_from={trained}", "remote.workers=2",
+        f"training.start_from={trained}", f"seed={seed}", "remote.workers=2",
         "env={ramp_steps: 50, episode_steps: 1100}", "stop.iterations=30",
         "training={envs: 1, fragment_steps: 512, minibatches: 4, learning_rate: 0.0001, noise: 0.08}",
         "evaluation={settle_steps: 30, episode_steps: 300, validation_episodes: 2, test_episodes: 1}",
         "evaluation.validate_every=15",
         f"evaluation={{baselines: [], ipc_gains: {ipc_gains}, pitch_allowance: 10, power_allowance: 10}}",
     )  # fmt: skip
+
+
+def controllers_of(policy):
+    return lambda _: policy.batch_controller()
 
 
 def test_task():
@@ -178,16 +183,17 @@ def run_in_openfast(task, make, files=None):
         return roll_out(simulators, task.test, task.config.evaluation, make)
 
 
-def controllers():
-    """one training seed, on six test episodes of 60 s in class A turbulence at 12 to 20 m/s"""
+def controllers(seeds=3):
+    """on six test episodes of 60 s in class A turbulence at 12 to 20 m/s"""
     model()
-    trained = command("openfast-trained", "train", PRESET, TURBINE, BRIEF, "training.workers=1")
-    found = results_in(trained)["controllers"]
+    words = "train", PRESET, TURBINE, BRIEF, "training.workers=1"
+    runs = [command(f"openfast-trained-{seed}", *words, f"seed={seed}") for seed in range(seeds)]
+    found = results_in(runs[0])["controllers"]
     task = test_task()
     scenario = task.scenario
     ratings = scenario.machine.rotor.ratings
     classical = ClassicalGains.model_validate(found["best-classical"]["gains"]).as_vector()
-    before = wr.load_policy(trained)
+    policies = list(map(wr.load_policy, runs))
 
     def in_ours(make):
         return roll_out(EmbeddedTurbines(scenario, EPISODES), task.test, task.config.evaluation, make)
@@ -207,7 +213,8 @@ def controllers():
     def compared():
         yield "ROSCO's IPC on 1P", (reference, our_reference)
         yield "ROSCO's IPC on 1P and 2P", rosco(tune_rosco(task, 2, on_1p + 1e-6))
-        yield "The policy", in_both(lambda _: before.batch_controller())
+        for seed, policy in enumerate(policies):
+            yield f"The policy, seed {seed}", in_both(controllers_of(policy))
         yield "`best-classical`", in_both(pd_controllers(scenario, classical))
 
     header(
@@ -230,27 +237,31 @@ def controllers():
     header(
         "On 24 episodes in our simulator", "Blade DEL, MNm", "Pitch DEL, °", "Against the best classical, %"
     )
-    for name, one in found.items():
-        lead = figure(one, "against_best_classical", "+.1f") if name == "policy" else ""
-        row(f"`{name}`", f"{one['blade_del'] / 1e6:.2f}", f"{one['pitch_del']:.2f}", lead)
-    informed = in_ours(lambda _: before.batch_controller())
-    served = in_ours(lambda batch: AsServed(before, scenario.machine, task.test.speed[batch]))
-    header("The policy with ROSCO's signals alone, in our simulator: blade DEL, %", "Pitch DEL, %")
-    row(*(f"{change(served, informed, name)[0]:+.1f}" for name in ("blade_del", "pitch_del")))
+    named = {
+        f"`policy`, seed {seed}": results_in(run)["controllers"]["policy"] for seed, run in enumerate(runs)
+    }
+    named |= {f"`{name}`": one for name, one in found.items() if name != "policy"}
+    for name, one in named.items():
+        lead = figure(one, "against_best_classical", "+.1f") if "policy" in name else ""
+        row(name, f"{one['blade_del'] / 1e6:.2f}", f"{one['pitch_del']:.2f}", lead)
+    header("With ROSCO's signals alone, in our simulator", "Blade DEL, %", "Pitch DEL, %")
+    for seed, policy in enumerate(policies):
+        informed = in_ours(controllers_of(policy))
+        served = in_ours(lambda batch, one=policy: AsServed(one, scenario.machine, task.test.speed[batch]))
+        changes = (f"{change(served, informed, name)[0]:+.1f}" for name in ("blade_del", "pitch_del"))
+        row(f"Seed {seed}", *changes)
 
 
-def fine_tuning():
-    """the policy of `controllers`, trained further in OpenFAST and judged on the same episodes"""
-    trained = RUNS / "openfast-trained"
-    gains = results_in(trained)["controllers"]["ipc"]["gains"]
-    tuned = fine_tune(trained, [values[0] for values in gains.values()])
-    saved = max(results_in(tuned)["learning_curve"], key=lambda point: point["merit"])
+def fine_tuning(seeds=3):
+    """the policies of `controllers`, trained further in OpenFAST and judged on the same episodes"""
     task = test_task()
-    header("Steps in OpenFAST", "Blade DEL, MNm", "Pitch DEL, °")
-    for steps, run in ((0, trained), (saved["env_steps"], tuned)):
-        policy = wr.load_policy(run)
-        one = run_in_openfast(task, lambda _, policy=policy: policy.batch_controller())
-        row(f"{steps:,}", f"{one.combined('blade_del') / 1e6:.2f}", f"{one.combined('pitch_del'):.2f}")
+    header("Seed", "Steps in OpenFAST", "Blade DEL, MNm", "Pitch DEL, °")
+    for seed in range(seeds):
+        tuned = fine_tune(RUNS / f"openfast-trained-{seed}", seed)
+        saved = max(results_in(tuned)["learning_curve"], key=lambda point: point["merit"])
+        one = run_in_openfast(task, controllers_of(wr.load_policy(tuned)))
+        loads = f"{one.combined('blade_del') / 1e6:.2f}", f"{one.combined('pitch_del'):.2f}"
+        row(seed, f"{saved['env_steps']:,}", *loads)
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@
 install FLASC in an environment of its own, and set FLASC_PYTHON to that one's interpreter.
 """
 
-from common import BIN, ROOT, RUNS, command, figure, fresh, header, reference, results_in, row, run_parts  # isort: skip
+from common import BIN, ROOT, RUNS, command, fresh, header, reference, results_in, row, run_parts  # isort: skip
 
 import io
 import json
@@ -14,6 +14,7 @@ import sys
 import zipfile
 from contextlib import redirect_stderr, redirect_stdout
 
+import field
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -22,6 +23,7 @@ from pyarrow import csv, parquet
 import wind_rllib as wr
 from wind_rllib.arrays import wrap
 from wind_rllib.cli.main import main
+from wind_rllib.tasks.field.evaluation.summary import gain_text
 
 sys.path.insert(0, str(ROOT / "tests"))
 from simulated_scada import START, scattered, simulate
@@ -168,23 +170,18 @@ def la_haute_borne(seeds=3):
 
 
 def trained(seeds=3):
-    """`train` on the config that `fit farm` writes for La Haute Borne, as it is"""
+    """`train` on the config that `fit farm` writes for La Haute Borne; of other seeds, the policy alone"""
     if not (words := haute_borne()):
         return
     fit("haute-borne", *words)
+    config, alone = str(RUNS / "haute-borne/config.yaml"), "training.workers=1"
+    results = results_in(command("haute-borne-run", "train", config, alone))
+    named = {field.label(name, results): one for name, one in results["controllers"].items()}
+    others = field.other_seeds("haute-borne-run", config, seeds, alone)
+    named |= {name: others.metrics(name) for name in others.outcomes if name != "standard"}
     header("Controller", "Gain, %", "Yaw, °/h")
-    for seed in range(seeds):
-        words = RUNS / "haute-borne/config.yaml", f"seed={seed}", "training.workers=1"
-        results = results_in(command("haute-borne-run", "train", *words))
-        for name, figures in results["controllers"].items():
-            if seed and name != "policy":
-                continue
-            label = f"`{name}`" + f", seed {seed}" * (name == "policy")
-            row(
-                label + " (recommended)" * (name == results["recommended"]),
-                "+0.00" if name == "standard" else figure(figures, "energy_gain", "+.2f"),
-                f"{figures['yaw_degrees_per_hour']:.0f}",
-            )
+    for name, figures in named.items():
+        row(name, gain_text(figures), f"{figures['yaw_degrees_per_hour']:.0f}")
 
 
 def flasc():
