@@ -10,7 +10,8 @@ import pandas as pd
 
 import wind_rllib as wr
 from wind_rllib.loads.model import COMPONENTS, LoadModel
-from wind_rllib.tasks.lifetime.evaluation.accounts import policy_yaw
+from wind_rllib.tasks.lifetime.baselines import baseline_yaw
+from wind_rllib.tasks.lifetime.evaluation.accounts import HeldOutCases, policy_yaw
 from wind_rllib.tasks.lifetime.evaluation.life import simulate_lives
 from wind_rllib.tasks.lifetime.prices import PriceTable
 from wind_rllib.tasks.loading import build_task, load_config
@@ -28,6 +29,19 @@ HAWC2 = {
 TITLES = [name.replace("_", " ").capitalize() for name in COMPONENTS]
 
 
+def share_of_optimum(preset, overrides):
+    """Gives a function from a policy to its cell. The optimum takes minutes, so all seeds share it."""
+    task = build_task(load_config(preset, list(overrides)))
+    scenario, test = task.scenario, HeldOutCases(task.scenario, task.test)
+    optimum = test.accounts(baseline_yaw("optimum", scenario, test.cases, task.config.evaluation.seed, map))
+
+    def share_of(policy):
+        accounts = test.accounts(policy_yaw(scenario, policy, task.test))
+        return figure(test.metrics(accounts, {"optimum": optimum}), "share_of_optimum")
+
+    return share_of
+
+
 def objectives(preset, seeds, *for_risk_averse):
     header(
         "Objective",
@@ -39,14 +53,15 @@ def objectives(preset, seeds, *for_risk_averse):
         "Training",
     )
     for objective in ("informed", "greedy", "risk-averse"):
+        words = f"lifetime.objective={objective}", *for_risk_averse * (objective == "risk-averse")
+        share_of = share_of_optimum(preset, words)
         for seed in range(seeds):
-            words = f"lifetime.objective={objective}", f"seed={seed}", "evaluation.baselines=[optimum]"
-            words += for_risk_averse * (objective == "risk-averse")
-            results = results_in(command(f"{preset}-{objective}-{seed}", "train", preset, *words))
-            policy = results["controllers"]["policy"]
+            alone = f"seed={seed}", "evaluation.baselines=[]"
+            folder = command(f"{preset}-{objective}-{seed}", "train", preset, *words, *alone)
+            results = results_in(folder)
             names = "profit_gain", "energy_gain", "cost_change", "other_loads_profit_gain"
-            changes = (figure(policy, name, "+.2f") for name in names)
-            row(f"`{objective}`, seed {seed}", figure(policy, "share_of_optimum"), *changes, spent(results))
+            changes = (figure(results["controllers"]["policy"], name, "+.2f") for name in names)
+            row(f"`{objective}`, seed {seed}", share_of(wr.load_policy(folder)), *changes, spent(results))
 
 
 def sixteen(seeds=3):
