@@ -3,6 +3,7 @@
 from common import RUNS, command, figure, header, reference, results_in, row, run_parts, spent, timed  # isort: skip
 
 import resource
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -26,6 +27,7 @@ HAWC2 = {
     (16, 0.10): [3337, 5609, 1788, 8963, 8075],
     (16, 0.16): [3676, 5655, 2270, 11376, 10345],
 }
+STRONG_WIND = 15  # m/s
 TITLES = [name.replace("_", " ").capitalize() for name in COMPONENTS]
 
 
@@ -77,6 +79,26 @@ def lillgrund(seeds=3):
 def horns_rev(seeds=3):
     """on 80"""
     objectives("lifetime-horns-rev", seeds)
+
+
+def by_wind_speed(seeds=3):
+    """the profit gains of the policies of `sixteen`, split by the wind that they are made in"""
+    task = build_task(load_config("lifetime"))
+    ours = task.scenario
+    other = replace(ours, economy=ours.economy.with_loads(task.other_loads))
+    winds = f"Up to {STRONG_WIND} m/s", "Above"
+    header("Points of profit gain, by seed", *winds, *(f"{one}, with OpenFAST's trends" for one in winds))
+    for objective in ("informed", "greedy"):
+        policies = (wr.load_policy(RUNS / f"lifetime-{objective}-{seed}") for seed in range(seeds))
+        yaws = [policy_yaw(ours, policy, task.test) for policy in policies]
+        cells = []
+        for test in (HeldOutCases(ours, task.test), HeldOutCases(other, task.test)):
+            facing, strong = test.facing.profit, test.cases.wind.speed > STRONG_WIND
+            gains = [100 * (test.accounts(yaw).profit - facing) / facing.sum() for yaw in yaws]
+            cells += [", ".join(f"{gain[part].sum():+.1f}" for gain in gains) for part in (~strong, strong)]
+        row(f"`{objective}`", *cells)
+    header("Test cases", f"Above {STRONG_WIND} m/s")
+    row(f"{len(strong):,}", strong.sum())
 
 
 def forty_years():
@@ -189,4 +211,15 @@ def prices():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, sixteen, lillgrund, horns_rev, forty_years, bastankhah, surrogate, loads, prices)
+    run_parts(
+        __doc__,
+        sixteen,
+        lillgrund,
+        horns_rev,
+        by_wind_speed,
+        forty_years,
+        bastankhah,
+        surrogate,
+        loads,
+        prices,
+    )
