@@ -22,7 +22,7 @@ OUTPUTS = ("power", "thrust", *COMPONENTS)  # W, N, and DELs at 1 Hz in Nm
 EXPONENTS = np.array([10.0, 10.0, 7.0, 4.0, 4.0])  # Wöhler's
 OPENFAST_YAW = "iea_3.4MW-openfast"  # the built-in model whose DELs follow yaw as they do in OpenFAST
 # For each component, a and b of the factor 1 + a y + b y² on its DEL at zero yaw, where y is the yaw over
-# `TREND_DEGREES`. `benchmarks/openfast.py yaw` measures them.
+# `TREND_DEGREES`. `benchmarks/openfast.py yaw` measured them in OpenFAST 4.0.5.
 OPENFAST_YAW_TRENDS = ((-0.163, 0.158), (-0.033, -0.014), (0.015, -0.07), (-0.077, -0.031), (0.108, 0.074))
 TREND_DEGREES = 25.0
 
