@@ -1,5 +1,7 @@
 """Each paper's headline beside ours. It measures nothing, but quotes the other benchmarks' stored tables."""
 
+import re
+
 import records
 from common import header, row, run_parts
 
@@ -32,11 +34,10 @@ CLAIMS = [
 
 
 def quoted(label, word, column):
-    """The cells of the matching rows, which are seeds, and the first one's training."""
+    """The figures of the matching rows, which are seeds, without intervals; and the first one's training."""
     found = [cells for cells in records.rows(label) if word in next(iter(cells.values()))]
-    return "; ".join(one[column] for one in found), found[0].get(
-        "Training", found[0].get("Longest training", "")
-    )
+    figures = re.sub(r" \(.*?\)", "", ", ".join(one[column] for one in found))
+    return figures, found[0].get("Training", found[0].get("Longest training", ""))
 
 
 def headlines():
