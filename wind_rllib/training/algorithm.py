@@ -1,19 +1,15 @@
 """What our RLlib algorithms share. docs/rllib.md describes them as a user sees them."""
 
-import tempfile
 import time
 from contextlib import ExitStack, closing
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import cached_property, partial
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 import tree
 from ray import tune
-from ray.rllib.algorithms.algorithm import Algorithm
-from ray.rllib.callbacks.utils import make_callback
-from ray.rllib.core import ALL_MODULES, COMPONENT_ENV_RUNNER, COMPONENT_LEARNER_GROUP, DEFAULT_MODULE_ID
+from ray.rllib.core import ALL_MODULES, DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
 from ray.rllib.utils.metrics import (
     ENV_RUNNER_RESULTS,
@@ -26,27 +22,23 @@ from ray.rllib.utils.metrics import (
 )
 from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 
-from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.normalization import FROZEN_AFTER, Normalization
-from wind_rllib.core.policy import FILE_NAME, Policy
 from wind_rllib.core.task import Compute, Validator
 from wind_rllib.training import cluster, placement, resources, sampling
+from wind_rllib.training.algorithm_state import StorableAlgorithm
 from wind_rllib.training.config import BatchAlgorithmConfig
 from wind_rllib.training.env_runner import BatchEnvRunner, SampleSummary
 from wind_rllib.training.episodes import episode_metrics
 from wind_rllib.training.experience import Experience, Update, concatenated, num_rows
 from wind_rllib.training.learner import BatchLearner, LearnerResult, learning_rng
-from wind_rllib.training.learner_group import BatchLearnerGroup
 from wind_rllib.training.module import BatchModule
 from wind_rllib.training.pool import pool_of
 from wind_rllib.training.process import one_torch_thread, without_error_lines
 from wind_rllib.training.schedule import Counters, Plan, Schedule
-from wind_rllib.training.warm_start import ACTOR, starting_weights
-
-OWN_STATE = "wind_rllib"  # the component of RLlib's state that holds what is ours
+from wind_rllib.training.warm_start import starting_weights
 
 
-class BatchAlgorithm(Algorithm):
+class BatchAlgorithm(StorableAlgorithm):
     """Samples batches of arrays and updates the learners with them. A subclass only names its parts.
 
     Attributes:
@@ -57,8 +49,6 @@ class BatchAlgorithm(Algorithm):
         setting_keys: RLlib's names for keys of the run's config that only this algorithm reads.
         own_settings: The names of further settings that its parts read from the `AlgorithmConfig`.
         replays: Whether RLlib's train batch is `training.batch_steps`, not what an iteration samples.
-        counters: What training has spent. They place it on the schedules, and may be set between iterations.
-        normalization: The running statistics of observations.
         runs_ahead: Whether `train` calls `begin_iteration` as soon as the workers are free.
     """
 
@@ -70,15 +60,9 @@ class BatchAlgorithm(Algorithm):
     own_settings: ClassVar[tuple[str, ...]] = ()
     replays: ClassVar[bool] = False
 
-    config: BatchAlgorithmConfig
-    learner_group: BatchLearnerGroup
-    counters: Counters
     runs_ahead: bool
-    _has_workers: bool
     _plan: Plan  # of the last iteration
     _begun: tuple[Plan, list[Any]] | None  # the plan and the calls of an iteration that is under way
-    _recent_episodes: Floats  # their returns and lengths, (episodes, 2)
-    _episodes_lifetime: int
 
     def __init__(self, config: BatchAlgorithmConfig | dict[str, Any] | None = None, **kwargs: Any) -> None:
         """Start a private Ray if none is running, the task's pool, the env runners and the learners.
@@ -200,65 +184,6 @@ class BatchAlgorithm(Algorithm):
             self.env_runner.module.set_state(self._weights())
         return self.env_runner.module
 
-    def set_weights(self, weights: dict[str, Arrays]) -> None:
-        self.set_state({COMPONENT_LEARNER_GROUP: {"learner": {"rl_module": weights}}})
-
-    def get_state(
-        self, components: Any = None, *, not_components: Any = None, **kwargs: Any
-    ) -> dict[str, Any]:
-        state = super().get_state(components, not_components=not_components, **kwargs)
-        state.pop(COMPONENT_ENV_RUNNER, None)
-        if self._check_component(OWN_STATE, components, not_components):
-            state[OWN_STATE] = {
-                "counters": asdict(self.counters),
-                "normalization": self.normalization.as_arrays(),
-                "replay": self.export_replay(),
-                "recent_episodes": self._recent_episodes,
-                "episodes_lifetime": self._episodes_lifetime,
-            }
-        return state
-
-    def set_state(self, state: dict[str, Any]) -> None:
-        super().set_state(state)
-        if own := state.get(OWN_STATE):
-            self.counters = Counters(**own["counters"])
-            self.normalization = Normalization.from_arrays(own["normalization"])
-            self.import_replay(own["replay"])
-            self._recent_episodes = own["recent_episodes"]
-            self._episodes_lifetime = own["episodes_lifetime"]
-        self.learner_group.take_snapshot()
-
-    def get_checkpointable_components(self) -> list[tuple[str, Any]]:
-        return [(COMPONENT_LEARNER_GROUP, self.learner_group)]
-
-    def get_ctor_args_and_kwargs(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        """A pool's address and keys are not stored, and the weights to start from are no longer needed."""
-        settings = self.config.copy(copy_frozen=False).for_task(replace(self.config.inputs, pool=None))
-        settings.warm_start = False
-        return (settings.get_state(),), {}
-
-    def save_to_path(self, path: Any = None, *, filesystem: Any = None, **kwargs: Any) -> str:
-        """Write RLlib's checkpoint, which is pickled, and in it a policy that `load_policy` opens."""
-        from pyarrow import fs
-
-        if path is not None and filesystem is None and "://" not in str(path):
-            path = Path(path).resolve()  # RLlib takes no relative path
-        saved = super().save_to_path(path, filesystem=filesystem, **kwargs)
-        filesystem = filesystem or fs.FileSystem.from_uri(str(path or saved))[0]
-        with tempfile.TemporaryDirectory() as scratch:
-            self.current_policy().save(Path(scratch))
-            with filesystem.open_output_stream(f"{saved}/{FILE_NAME}") as file:
-                file.write((Path(scratch) / FILE_NAME).read_bytes())
-        return saved
-
-    def restore_from_path(self, path: Any, *args: Any, **kwargs: Any) -> None:
-        super().restore_from_path(path, *args, **kwargs)
-        self._call_back("on_checkpoint_loaded")
-
-    def load_checkpoint(self, checkpoint_dir: str) -> None:
-        """For Tune. RLlib calls `on_checkpoint_loaded` only here, and we do so for every way of restoring."""
-        self.restore_from_path(checkpoint_dir)
-
     def get_auto_filled_metrics(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
         """RLlib would copy the whole config for each result, which takes as long as a small iteration."""
         return tune.Trainable.get_auto_filled_metrics(self, *args, **kwargs) | {
@@ -298,37 +223,6 @@ class BatchAlgorithm(Algorithm):
     def is_ahead(self) -> bool:
         """Whether workers have begun an iteration that `train` has not yet reported."""
         return self._begun is not None
-
-    def current_policy(self) -> Policy:
-        """Give the actor as it is now, in the form that `load_policy` gives a stored one."""
-        weights = self._weights()
-        actor = {
-            name.removeprefix(ACTOR): one.copy() for name, one in weights.items() if name.startswith(ACTOR)
-        }
-        return self.config.task.make_policy(actor | self.normalization.as_arrays())
-
-    def export_state(self) -> Arrays:
-        """Give the weights, Adam's state and the observations' statistics, as our checkpoints store them."""
-        return self.learner_group.call("export_arrays", first_only=True)[0] | self.normalization.as_arrays()
-
-    def import_state(self, arrays: Arrays) -> None:
-        """Go on from what `export_state` gave."""
-        self.normalization = Normalization.from_arrays(arrays)
-        self.learner_group.call("import_arrays", arrays)
-        self.learner_group.take_snapshot()
-
-    def export_replay(self) -> Arrays:
-        """Give the replay buffer's columns, (rows, ...). An on-policy algorithm has none."""
-        if not self._has_workers:
-            return self._experience.export_rows()
-        return concatenated([rows for rows in self.learner_group.call("export_rows") if rows] or [{}])
-
-    def import_replay(self, rows: Arrays) -> None:
-        """Go on with what `export_replay` gave. Workers get equal shares."""
-        if self._has_workers:
-            self.learner_group.call("import_rows", each=partial(_shares, rows))
-        else:
-            self._experience.import_rows(rows)
 
     # Private
 
@@ -382,9 +276,6 @@ class BatchAlgorithm(Algorithm):
             closing(self.config.task.validator(Compute(pool=self.config.inputs.pool)))
         )
 
-    def _weights(self) -> Arrays:
-        return self.learner_group.call("weights", first_only=True)[0]
-
     def _sample_then_learn(self, plan: Plan) -> tuple[list[SampleSummary], list[LearnerResult]]:
         config = self.config
         weights = None if self._shares_module and not config.num_env_runners else self._weights()
@@ -415,12 +306,6 @@ class BatchAlgorithm(Algorithm):
             (LEARNER_RESULTS, ALL_MODULES, NUM_ENV_STEPS_TRAINED_LIFETIME), trained, reduce="lifetime_sum"
         )
 
-    def _call_back(self, name: str, **arguments: Any) -> None:
-        arguments |= {"algorithm": self} | (
-            {} if name == "on_checkpoint_loaded" else {"metrics_logger": self.metrics}
-        )
-        make_callback(name, self.callbacks, getattr(self.config, f"callbacks_{name}"), kwargs=arguments)
-
 
 def _shards(update: Update, count: int) -> list[Update]:
     """Split an update among learners, each of which gets its share of every minibatch."""
@@ -431,10 +316,6 @@ def _shards(update: Update, count: int) -> list[Update]:
         Update(tree.map_structure(lambda column, rows=rows: column[rows], update.batch), update.epochs, size)
         for rows in np.array_split(np.arange(num_rows(update.batch)), count)
     ]
-
-
-def _shares(rows: Arrays, count: int) -> list[Arrays]:
-    return [{name: column[first::count] for name, column in rows.items()} for first in range(count)]
 
 
 def _pooled(parts: list[Normalization | None]) -> Normalization:
