@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install demo lint quick test docs protocol
 
@@ -21,10 +22,10 @@ lint: install
 	$(BIN)/mypy
 
 quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(PYTEST) -m "not slow"
 
 test: lint docs
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST)
 
 docs: install
 	$(BIN)/mkdocs build --strict
