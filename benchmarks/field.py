@@ -68,13 +68,14 @@ def makers_of(task, policies, baselines):
 
 
 def other_seeds(name, preset, seeds, *overrides):
-    """The comparison with `standard` of the policies of every seed but the first."""
+    """The metrics on test wind of the policies of every seed but the first, by label."""
     task = task_of(preset)
     policies = {
         f"policy, seed {seed}": trained(f"{name}-{seed}", preset, f"seed={seed}", *overrides)
         for seed in range(1, seeds)
     }
-    return task.test.compare(makers_of(task, policies, ["standard"]))
+    comparison = task.test.compare(makers_of(task, policies, ["standard"]))
+    return {name: comparison.metrics(name) for name in policies}
 
 
 def label(name, results):
@@ -89,8 +90,7 @@ def ratio(comparison, name, other):
     return cell(percent(*gains) / 100, ends and [end / 100 for end in ends], ".2f")
 
 
-def wear(comparison, name):
-    figures = comparison.metrics(name)
+def wear(figures):
     keys = "yaw_degrees_per_hour", "most_yaw_degrees_per_hour", "yaw_starts_per_hour"
     return [f"{figures[key]:.1f}" for key in keys]
 
@@ -125,7 +125,7 @@ def compare_in(model, count, seeds, reuse=True, untrained=True):
     common.header(title, "Gain, %", "Times `robust-table`", "Times `closed-loop`", *WEAR)
     for name in makers:
         ratios = [ratio(comparison, name, other) if "policy" in name else "" for other in NAMES[2:]]
-        common.row(name, gain_text(comparison.gain(name)), *ratios, *wear(comparison, name))
+        common.row(name, gain_text(comparison.gain(name)), *ratios, *wear(comparison.metrics(name)))
 
 
 @contextmanager
@@ -165,14 +165,10 @@ def horns_rev(seeds=3):
             f"{figures['energy_gain_mwh']:,.0f}",
             gain_text(results["second_wake_model"]["controllers"][name]),
             gain_text(results["by_direction_error"][-1]["controllers"][name]),
-            f"{figures['yaw_degrees_per_hour']:.1f}",
-            f"{figures['most_yaw_degrees_per_hour']:.1f}",
-            f"{figures['yaw_starts_per_hour']:.1f}",
+            *wear(figures),
         )
-    others = other_seeds("field", "field", seeds, *words)
-    for name in others.outcomes:
-        if name != "standard":
-            common.row(name, gain_text(others.gain(name)), "", "", "", *wear(others, name))
+    for name, figures in other_seeds("field", "field", seeds, *words).items():
+        common.row(name, gain_text(figures), "", "", "", *wear(figures))
     common.header("Test episodes", "Iterations", "Untrained policy, %", "Minutes", "Minutes of one core")
     untrained = gain_text(results["untrained_policy"])
     common.row(
@@ -207,7 +203,7 @@ def meandering(seeds=3):
     for name in comparison.outcomes:
         lead = comparison.lead(name, "robust-table")
         gains = gain_text(comparison.gain(name)), cell(lead["points"], lead["interval"], "+.2f")
-        common.row(name, *gains, *wear(comparison, name))
+        common.row(name, *gains, *wear(comparison.metrics(name)))
 
 
 if __name__ == "__main__":

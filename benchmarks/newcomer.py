@@ -6,15 +6,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
 
 import psutil
-from common import figure, header, results_in, row, run_parts, spent, timed
+from common import figure, fresh, header, results_in, row, run_parts, spent, timed
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 HOME = Path(tempfile.gettempdir()) / "wind-rllib-newcomer"
 CLONE, FROM_WHEEL, FROM_GIT = HOME / "clone", HOME / "from-wheel", HOME / "from-git"
 FROM_DOCKER = HOME / "by-the-dockerfiles-steps"
+INSTALLED = {FROM_WHEEL: "From a wheel", FROM_GIT: "From git", FROM_DOCKER: "By the Dockerfile's steps"}
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if "THREADS" not in name and name != "PYTHONPATH"
 }
@@ -39,42 +42,57 @@ def install():
     call("sh", "docker/install.sh", FROM_DOCKER, cwd=CLONE)
 
 
-def demo():
-    """a first `train` in the clone: wall time, and the peak of all its processes' proportional memory"""
-    start, peak = time.monotonic(), 0
-    with psutil.Popen(
-        [CLONE / ".venv/bin/wind-rllib", "train", "--out", "runs/demo"], cwd=CLONE, env=ENVIRONMENT
-    ) as run:
-        while run.poll() is None:
-            try:
-                peak = max(peak, sum(child.memory_full_info().pss for child in run.children(recursive=True)))
-            except psutil.NoSuchProcess:
-                continue
-            time.sleep(2)
-    seconds, results = time.monotonic() - start, results_in(CLONE / "runs/demo")
-    policy = results["controllers"]["policy"]
-    header(
-        "Time", "Memory", "Training", "Energy gain, %", "Share of Serial-Refine's, %", "Of the optimum's, %"
-    )
-    row(
-        f"{seconds:.0f} s",
-        f"{peak / 1e9:.1f} GB",
-        spent(results),
-        figure(policy, "energy_gain", "+.2f"),
-        *(figure(policy, f"share_of_{name}") for name in ("serial_refine", "optimum")),
-    )
-
-
 def smoke():
     """the first run of each installation, compiling included"""
     header("Installed", "`smoke`, compiling included")
-    for place in (FROM_WHEEL, FROM_GIT, FROM_DOCKER):
+    for place, label in INSTALLED.items():
         _, seconds = timed(lambda place=place: call(place / "bin/wind-rllib", "train", "smoke"))
-        row(place.name.replace("-", " "), f"{seconds:.0f} s")
-    seconds = timed(lambda: call(FROM_WHEEL / "bin/wind-rllib", "train", CLONE / "tune_configs/smoke.yaml"))[
-        1
-    ]
-    row("from wheel, `tune_configs/smoke.yaml` after that", f"{seconds:.0f} s")
+        row(label, f"{seconds:.0f} s")
+    sweep = CLONE / "tune_configs/smoke.yaml"
+    _, seconds = timed(lambda: call(FROM_WHEEL / "bin/wind-rllib", "train", sweep))
+    row("From a wheel, `tune_configs/smoke.yaml` after that", f"{seconds:.0f} s")
+
+
+def measured(*words, cwd=HOME):
+    """Run a command, and give its wall time and the peak of all its processes' proportional memory."""
+    start, peak = time.monotonic(), 0
+    with psutil.Popen(words, cwd=cwd, env=ENVIRONMENT) as run:
+        while run.poll() is None:
+            with suppress(psutil.NoSuchProcess):
+                peak = max(peak, sum(child.memory_full_info().pss for child in run.children(recursive=True)))
+            time.sleep(2)
+    if run.returncode:
+        raise subprocess.CalledProcessError(run.returncode, words)
+    return f"{time.monotonic() - start:.0f} s", f"{peak / 1e9:.1f} GB"
+
+
+def main_job(seeds=3):
+    """the README's job outside the checkout, with the next installation for each seed"""
+    shares = "Share of Serial-Refine's, %", "Of the optimum's, %"
+    header("Installed", "Seed", "Time", "Memory", "Training", "Energy gain, %", *shares)
+    for seed, place in zip(range(seeds), cycle(INSTALLED)):
+        folder = fresh(f"main-job-{seed}")
+        cost = measured(
+            place / "bin/python", "-m", "wind_rllib.run", "horns-rev", f"seed={seed}", "--out", folder
+        )
+        results = results_in(folder)
+        policy = results["controllers"]["policy"]
+        row(
+            INSTALLED[place],
+            seed,
+            *cost,
+            spent(results),
+            figure(policy, "energy_gain", "+.2f"),
+            *(figure(policy, f"share_of_{name}") for name in ("serial_refine", "optimum")),
+        )
+
+
+def readme():
+    """the README's two commands in the clone, after `make install`"""
+    header("Command", "Time", "Memory")
+    shutil.rmtree(CLONE / "runs", ignore_errors=True)
+    for target in ("demo", "test"):
+        row(f"`make {target}`", *measured("make", target, cwd=CLONE))
 
 
 def bad_input():
@@ -96,4 +114,4 @@ def bad_input():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, install, demo, smoke, bad_input)
+    run_parts(__doc__, install, smoke, main_job, readme, bad_input)

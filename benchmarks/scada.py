@@ -177,8 +177,7 @@ def trained(seeds=3):
     config, alone = str(RUNS / "haute-borne/config.yaml"), "training.workers=1"
     results = results_in(command("haute-borne-run", "train", config, alone))
     named = {field.label(name, results): one for name, one in results["controllers"].items()}
-    others = field.other_seeds("haute-borne-run", config, seeds, alone)
-    named |= {name: others.metrics(name) for name in others.outcomes if name != "standard"}
+    named |= field.other_seeds("haute-borne-run", config, seeds, alone)
     header("Controller", "Gain, %", "Yaw, °/h")
     for name, figures in named.items():
         row(name, gain_text(figures), f"{figures['yaw_degrees_per_hour']:.0f}")

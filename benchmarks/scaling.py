@@ -360,7 +360,7 @@ def large_farm(seeds=3):
         controllers, state = experiment.run(f"seed={seed}")
         policy = controllers["policy"]
         figures = figure(policy, "energy_gain", "+.2f"), figure(policy, "share_of_serial_refine")
-        row(seed, *figures, f"{state.env_steps:,} steps, {state.train_seconds:.0f} s")
+        row(seed, *figures, spent(vars(state)))
 
 
 if __name__ == "__main__":
