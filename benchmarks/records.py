@@ -51,8 +51,7 @@ def block(record):
         "\n".join([line(titles), "|" + "---|" * len(titles), *map(line, rows)])
         for titles, *rows in record["tables"]
     ]
-    remark = f"; {record['remark']}" if "remark" in record else ""
-    stamp = f"*`{record['benchmark']}`, on {record['processor']}, {record['cores']} cores{remark}*"
+    stamp = f"*`{record['benchmark']}`, on {record['processor']}, {record['cores']} cores*"
     return f"<!-- {record['benchmark']} -->\n" + "\n\n".join([*tables, stamp]) + "\n<!-- end -->"
 
 
