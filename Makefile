@@ -1,6 +1,5 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install demo lint quick test docs protocol
 
@@ -22,10 +21,10 @@ lint: install
 	$(BIN)/mypy
 
 quick: lint
-	$(PYTEST) -m "not slow"
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 test: lint docs
-	$(PYTEST)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 docs: install
 	$(BIN)/mkdocs build --strict

@@ -45,9 +45,6 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "local_ray" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
-    # Quick files go last, so that both workers end together.
-    slow = {item.path for item in items if item.get_closest_marker("slow")}
-    items.sort(key=lambda item: item.path not in slow)
 
 
 @pytest.fixture(scope="session")
