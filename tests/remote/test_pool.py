@@ -111,6 +111,18 @@ def test_a_vanished_client_loses_its_lease(monkeypatch):
         assert until(lambda: pool.health()["ready"] == 1) and step(client).lost.all()
 
 
+def test_a_worker_leased_again_after_its_lease_ran_out_loses_only_the_old_episode(monkeypatch):
+    with running_broker() as endpoint, served(endpoint, 1, 2) as (pool, client):
+        client.fill(RNG)
+        with monkeypatch.context() as patch:
+            patch.setattr(broker_rules, "LEASE_SECONDS", 2.0)
+            client._closing.set()
+            assert until(lambda: pool.health()["leased"] == 0 and pool.health()["ready"] == 1)
+        assert until(lambda: client.fill(RNG)[1])
+        assert step(client).lost.tolist() == [True, False]
+        assert not step(client).lost.any() and client.outputs["total"][1] == 2
+
+
 def test_restarts_back_off_and_end(tmp_path):
     with running_broker() as endpoint, pytest.raises(PoolError, match="RuntimeError: no licence"):
         Supervisor(Job(partial(toys.broken, tmp_path / "log"), endpoint), 1, 2).run()
@@ -125,7 +137,7 @@ def test_rubbish_on_the_wire_harms_nobody():
         closing(Network(None)) as network,
     ):
         client.fill(RNG)
-        for address in (endpoint, next(iter(client._connections))):
+        for address in (endpoint, client._leases[0].connection.endpoint):
             socket = network.connect(address)
             for frame, code in (
                 (b"\xff", Error.MALFORMED),
@@ -149,7 +161,7 @@ def test_with_keys_only_the_pool_gets_in(tmp_path):
         client.fill(RNG)
         assert not step(client).over.any()
         for stranger in (None, knows_the_server):
-            for address in (endpoint, next(iter(client._connections))):
+            for address in (endpoint, client._leases[0].connection.endpoint):
                 with closing(Network(stranger)) as network:
                     assert Connection(network, address).ask(0.5, census={}) is None
     assert keys.client_secret not in repr(keys)

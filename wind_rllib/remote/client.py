@@ -140,7 +140,7 @@ class RemoteSimulators(Simulators):
         self._kind = kind
         self._name = uuid.uuid4().hex
         self._leases: dict[int, _Lease] = {}  # by slot
-        self._connections: dict[str, Connection] = {}  # by endpoint
+        self._idle: dict[str, Connection] = {}  # by endpoint, between leases
         self._closing = threading.Event()
         self._renewer = threading.Thread(target=self._renew_leases, daemon=True)
         self._failures = 0  # since the last step that succeeded
@@ -216,9 +216,9 @@ class RemoteSimulators(Simulators):
             reply = self._broker.ask(ANSWER_SECONDS, acquire=request)
             claims = {}
             for slot, grant in zip(slots, reply.grants.grants if reply else [], strict=False):
-                if grant.endpoint not in self._connections:
-                    self._connections[grant.endpoint] = Connection(self._network, grant.endpoint)
-                self._leases[slot] = _Lease(self._connections[grant.endpoint], grant.ticket)
+                # Leases share no socket: a worker may be granted while a slot still has its expired lease.
+                idle = self._idle.pop(grant.endpoint, None)
+                self._leases[slot] = _Lease(idle or Connection(self._network, grant.endpoint), grant.ticket)
                 self.live[slot] = True
                 claims[slot] = {"client": self._name}
             self._call("claim", claims, ANSWER_SECONDS)
@@ -233,21 +233,17 @@ class RemoteSimulators(Simulators):
             connection, ticket = self._leases[slot]
             connection.send(**{name: body | {"ticket": ticket}})
         for slot in bodies:
-            connection = self._leases[slot].connection
-            reply = connection.receive(deadline)
+            reply = self._leases[slot].connection.receive(deadline)
             failure = self._store_outcome(slot, reply)
             if reply is None or failure:
                 ends.lost[slot] = True
                 self._failures += 1
                 self._last_failure = failure
-                self._connections.pop(connection.endpoint, None)
-                connection.close()
             else:
                 ends.terminated[slot] = reply.outcome.terminated
                 ends.truncated[slot] = reply.outcome.truncated
         for slot in np.flatnonzero(ends.over).tolist():
-            self.live[slot] = False
-            del self._leases[slot]
+            self._end_lease(slot, lost=ends.lost[slot])
         if self._failures > len(self.live) + MOST_FAILURES_IN_A_ROW:
             raise PoolError(f"The pool's simulators fail every time. The last one: {self._last_failure}")
         return ends
@@ -277,8 +273,17 @@ class RemoteSimulators(Simulators):
             connection.send(release={"ticket": ticket})
         deadline = time.monotonic() + ANSWER_SECONDS
         for slot in slots:
-            self._leases.pop(slot).connection.receive(deadline)
-            self.live[slot] = False
+            self._leases[slot].connection.receive(deadline)
+            self._end_lease(slot)
+
+    def _end_lease(self, slot: int, lost: bool = False) -> None:
+        """Frees the slot, and keeps the socket for the worker's next lease unless it was lost."""
+        connection = self._leases.pop(slot).connection
+        self.live[slot] = False
+        if lost or connection.endpoint in self._idle:
+            connection.close()
+        else:
+            self._idle[connection.endpoint] = connection
 
     def _renew_leases(self) -> None:
         """Leases last while the broker hears this, however long the learner takes between two steps."""
