@@ -41,7 +41,7 @@ def test_a_policy_learns_through_the_whole_chain(files, tmp_path, local_ray):
         "remote.workers=3",
         "training={envs: 2, fragment_steps: 128, learning_rate: 0.002}",
         "env={episode_steps: 200, ramp_steps: 10}",
-        "stop.iterations=18",
+        "stop.iterations=36",
     ]
     assert (
         main(
