@@ -40,8 +40,8 @@ def trained(name, preset, *overrides, reuse=False):
     if not (reuse and (folder / "policy").exists()):
         cluster.start_ray()
         from wind_rllib.training.checkpoints import TrainingState
+        from wind_rllib.training.cluster.pool import pool_of
         from wind_rllib.training.loop import Training
-        from wind_rllib.training.pool import pool_of
         from wind_rllib.training.tracking import Tracker
 
         task = task_of(preset, *overrides)

@@ -15,10 +15,10 @@ from wind_rllib.core.task import Compute
 from wind_rllib.files.storage import Storage
 from wind_rllib.remote.broker import Broker
 from wind_rllib.tasks.loading import build_task, load_config, task_class
-from wind_rllib.training.algorithms import config_for
+from wind_rllib.training.algorithms.table import config_for
 from wind_rllib.training.checkpoints import load_checkpoint
+from wind_rllib.training.cluster.pool import pool_of
 from wind_rllib.training.loop import Training
-from wind_rllib.training.pool import pool_of
 from wind_rllib.training.schedule import Schedule
 from wind_rllib.training.tracking import Tracker
 from wind_rllib.wakes.base import Cases

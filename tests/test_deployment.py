@@ -18,7 +18,7 @@ import wind_rllib as wr
 from wind_rllib.cli.main import _parse
 from wind_rllib.files.text import package_file
 from wind_rllib.tasks.loading import load_config
-from wind_rllib.training import resources
+from wind_rllib.training.cluster import resources
 
 ROOT, BIN = Path(__file__).parents[1], Path(sys.executable).parent
 

@@ -14,7 +14,7 @@ from wind_rllib.loads.model import LoadModel
 from wind_rllib.remote.network import Keys
 from wind_rllib.tasks.lifetime.prices import PriceTable
 from wind_rllib.tasks.loading import build_task, load_config
-from wind_rllib.training.algorithms import config_for
+from wind_rllib.training.algorithms.table import config_for
 from wind_rllib.training.checkpoints import load_checkpoint
 from wind_rllib.training.schedule import Schedule
 from wind_rllib.training.sweep.ledger import Ledger

@@ -14,8 +14,9 @@ from wind_rllib.core.config.save import save_config
 from wind_rllib.core.normalization import Normalization
 from wind_rllib.files.storage import Storage
 from wind_rllib.tasks.loading import load_config
-from wind_rllib.training import cluster, placement, resources
-from wind_rllib.training.algorithm import _pooled
+from wind_rllib.training import cluster
+from wind_rllib.training.algorithms.base import _pooled
+from wind_rllib.training.cluster import placement, resources
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 FEW = "evaluation={validation_episodes: 4, test_episodes: 4, episode_steps: 4}"
@@ -71,7 +72,7 @@ def test_off_policy_learners_stay_alike_and_a_checkpoint_restores_them(name, tmp
 
 
 def test_workers_take_turns_together_and_outlive_a_lost_one(local_ray, monkeypatch):
-    monkeypatch.setattr("wind_rllib.training.learner_group.SNAPSHOT_SECONDS", 0)
+    monkeypatch.setattr("wind_rllib.training.learning.learner_group.SNAPSHOT_SECONDS", 0)
     with running(config_of("alternating", *TURNS, "training.workers=2")) as algorithm:
         before = algorithm.export_state()
         assert algorithm.train()["env_runners"]["num_env_steps_sampled"] == 2 * 3 * 16

@@ -9,8 +9,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from wind_rllib.training.all_reduce import interface_of
-from wind_rllib.training.local_sum import LocalSum
+from wind_rllib.training.learning.all_reduce import interface_of
+from wind_rllib.training.learning.local_sum import LocalSum
 
 
 def on_ranks(count, function):

@@ -14,7 +14,7 @@ from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.callbacks.callbacks import RLlibCallback
 
 import wind_rllib as wr
-from wind_rllib.training import standard_settings
+from wind_rllib.training.algorithms import standard_settings
 
 pytestmark = pytest.mark.usefixtures("local_ray")
 PAGE = (Path(__file__).parents[2] / "docs/rllib.md").read_text("utf-8")

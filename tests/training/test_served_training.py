@@ -15,8 +15,8 @@ from ray.rllib.core.columns import Columns
 import wind_rllib as wr
 from wind_rllib.cli.main import main
 from wind_rllib.remote.client import Pool
-from wind_rllib.training.algorithms import config_for
-from wind_rllib.training.pool import pool_of
+from wind_rllib.training.algorithms.table import config_for
+from wind_rllib.training.cluster.pool import pool_of
 from wind_rllib.training.schedule import Schedule
 
 pytestmark = pytest.mark.usefixtures("local_ray")

@@ -16,7 +16,7 @@ from wind_rllib.cli.main import main
 from wind_rllib.files.storage import Storage
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.training.checkpoints import load_checkpoint
-from wind_rllib.training.resources import trial_bundles
+from wind_rllib.training.cluster.resources import trial_bundles
 from wind_rllib.training.sweep.ledger import Ledger, Trial
 from wind_rllib.training.sweep.run import pending_trials
 from wind_rllib.training.sweep.search import Asha, LedgerCallback, Points
@@ -191,7 +191,7 @@ def test_a_population_passes_on_its_best_weights(tmp_path, local_ray):
 
 def test_a_trial_with_two_seeds_and_an_env_runner_for_each_is_placed(tmp_path, local_ray, monkeypatch):
     """The trial's own core is waived, so that two are enough."""
-    monkeypatch.setattr("wind_rllib.training.resources.check_trials", lambda *given: None)
+    monkeypatch.setattr("wind_rllib.training.cluster.resources.check_trials", lambda *given: None)
     monkeypatch.setattr(
         "wind_rllib.training.sweep.trial.trial_bundles",
         lambda config, seeds: [{"memory": 1}, *trial_bundles(config, seeds)[1:]],

@@ -13,12 +13,12 @@ import wind_rllib as wr
 from wind_rllib.core.task import Compute
 from wind_rllib.tasks.yaw.env.exploration import Oscillation, random_start
 from wind_rllib.tasks.yaw.env.settings import EnvSettings
-from wind_rllib.training import distributions
-from wind_rllib.training.advantages import advantages
+from wind_rllib.training.algorithms.advantages import advantages
+from wind_rllib.training.algorithms.off_policy import squashed_sample
+from wind_rllib.training.algorithms.on_policy import GUIDE, GUIDED, SAMPLED
+from wind_rllib.training.algorithms.replay import ReplayBuffer
 from wind_rllib.training.checkpoints import TrainingState, load_checkpoint, load_replay
-from wind_rllib.training.off_policy import squashed_sample
-from wind_rllib.training.on_policy import GUIDE, GUIDED, SAMPLED
-from wind_rllib.training.replay import ReplayBuffer
+from wind_rllib.training.learning import distributions
 from wind_rllib.training.schedule import Schedule
 
 pytestmark = pytest.mark.usefixtures("local_ray")

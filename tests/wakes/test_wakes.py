@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import wind_rllib as wr
-from wind_rllib.wakes.gch_equations import falloff
+from wind_rllib.wakes.gch.equations import falloff
 
 
 def random_inputs(count, turbines, seed=0, directions=(0, 360)):

@@ -12,7 +12,7 @@ from wind_rllib.core.task import Compute, Results
 from wind_rllib.progress import say, showing_progress
 from wind_rllib.tasks.loading import build_task, load_config, load_policy
 from wind_rllib.training import cluster
-from wind_rllib.training.pool import pool_of
+from wind_rllib.training.cluster.pool import pool_of
 
 
 def evaluate(

@@ -8,10 +8,10 @@ from wind_rllib.core.serving import check_pool
 from wind_rllib.errors import InputError
 from wind_rllib.files.recording import recording
 from wind_rllib.tasks.loading import build_task, load_config
-from wind_rllib.training.warm_start import starting_weights
+from wind_rllib.training.algorithms.warm_start import starting_weights
 
 if TYPE_CHECKING:
-    from wind_rllib.training.config import BatchAlgorithmConfig
+    from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
 
 
 def algorithm_config(
@@ -43,6 +43,6 @@ def algorithm_config(
     task.check_training()
     check_pool(task)
 
-    from wind_rllib.training.algorithms import config_for  # loads Ray
+    from wind_rllib.training.algorithms.table import config_for  # loads Ray
 
     return config_for(task, files=files)

@@ -25,11 +25,12 @@ from wind_rllib.files.recording import Recording, recording
 from wind_rllib.files.storage import Storage
 from wind_rllib.progress import say, showing_progress
 from wind_rllib.tasks.loading import PRESETS, build_task, load_config, load_policy
-from wind_rllib.training import cluster, resources
+from wind_rllib.training import cluster
+from wind_rllib.training.algorithms.warm_start import starting_weights
 from wind_rllib.training.checkpoints import TrainingState, checkpoint_files, load_checkpoint
+from wind_rllib.training.cluster import resources
 from wind_rllib.training.sweep.ledger import Ledger, ranking_rows
 from wind_rllib.training.sweep.space import check_points, trial_count
-from wind_rllib.training.warm_start import starting_weights
 
 SHOWN_RANKS = 10
 CHECKED_DRAWS = 20  # of a sweep's random points, whose input files are read before it starts

@@ -1,7 +1,7 @@
 """`wind-rllib cluster`."""
 
 from wind_rllib.progress import say
-from wind_rllib.training import local_cluster
+from wind_rllib.training.cluster import local_cluster
 
 
 def run(action: str, port: int) -> None:

@@ -14,9 +14,9 @@ from wind_rllib.files.recording import Recording
 from wind_rllib.files.storage import Storage
 from wind_rllib.progress import Throttle, clock, say
 from wind_rllib.remote.client import Pool
-from wind_rllib.training.algorithms import config_for
+from wind_rllib.training.algorithms.table import config_for
 from wind_rllib.training.checkpoints import TrainingState, load_replay, save_checkpoint, save_replay
-from wind_rllib.training.process import deferred_interrupt, one_torch_thread, silenced
+from wind_rllib.training.cluster.process import deferred_interrupt, one_torch_thread, silenced
 from wind_rllib.training.schedule import Counters
 from wind_rllib.training.tracking import Tracker
 

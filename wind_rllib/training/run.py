@@ -10,9 +10,9 @@ from wind_rllib.progress import say
 from wind_rllib.tasks.loading import load_policy
 from wind_rllib.training import cluster
 from wind_rllib.training.checkpoints import TrainingState
+from wind_rllib.training.cluster.pool import pool_of
+from wind_rllib.training.cluster.process import one_torch_thread
 from wind_rllib.training.loop import Training
-from wind_rllib.training.pool import pool_of
-from wind_rllib.training.process import one_torch_thread
 from wind_rllib.training.tracking import Tracker
 
 

@@ -13,8 +13,8 @@ from wind_rllib.files.yaml_file import read_yaml
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wakes.bastankhah import Bastankhah
 from wind_rllib.wakes.floris import Floris
-from wind_rllib.wakes.gch import GaussCurlHybrid, QuasiDynamic
-from wind_rllib.wakes.gch_constants import NotCovered
+from wind_rllib.wakes.gch.constants import NotCovered
+from wind_rllib.wakes.gch.model import GaussCurlHybrid, QuasiDynamic
 from wind_rllib.wakes.pywake import PyWake
 from wind_rllib.wakes.settings import PyWakeSettings
 from wind_rllib.wakes.surrogate import Surrogate

@@ -9,7 +9,7 @@ from helpers import results_in, task_of
 from stand_ins import openfast_stand_in
 
 from wind_rllib.cli.main import main
-from wind_rllib.training.pool import pool_of
+from wind_rllib.training.cluster.pool import pool_of
 
 pytestmark = pytest.mark.slow
 

@@ -12,7 +12,7 @@ from wind_rllib.cli.main import main
 from wind_rllib.errors import InputError
 from wind_rllib.rotor import kernel_types as at
 from wind_rllib.rotor.coleman import blade_azimuths, to_fixed
-from wind_rllib.training.pool import pool_of
+from wind_rllib.training.cluster.pool import pool_of
 
 pytestmark = pytest.mark.slow
 

@@ -21,7 +21,7 @@ from wind_rllib.progress import say
 from wind_rllib.tasks.loading import build_task
 from wind_rllib.training import cluster
 from wind_rllib.training.checkpoints import load_checkpoint
-from wind_rllib.training.process import environment, signal_handlers, silenced
+from wind_rllib.training.cluster.process import environment, signal_handlers, silenced
 from wind_rllib.training.run import train_and_report
 from wind_rllib.training.sweep import space
 from wind_rllib.training.sweep.ledger import Ledger, run_name

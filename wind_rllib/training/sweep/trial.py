@@ -16,9 +16,9 @@ from wind_rllib.files.recording import Recording, recording
 from wind_rllib.files.storage import is_uri, joined, open_storage
 from wind_rllib.tasks.loading import build_task
 from wind_rllib.training.checkpoints import TrainingState, load_checkpoint, save_checkpoint
+from wind_rllib.training.cluster.pool import pool_of
+from wind_rllib.training.cluster.resources import trial_bundles
 from wind_rllib.training.loop import Training, store_patiently
-from wind_rllib.training.pool import pool_of
-from wind_rllib.training.resources import trial_bundles
 from wind_rllib.training.sweep.ledger import run_name
 from wind_rllib.training.sweep.sharing import check_marker
 from wind_rllib.training.sweep.space import Point, trial_config

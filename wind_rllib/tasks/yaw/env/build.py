@@ -19,8 +19,8 @@ from wind_rllib.wakes import model_settings, wake_model
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wakes.bastankhah import Bastankhah
 from wind_rllib.wakes.floris import Floris
-from wind_rllib.wakes.gch import GaussCurlHybrid
-from wind_rllib.wakes.gch_constants import CONDITIONS
+from wind_rllib.wakes.gch.constants import CONDITIONS
+from wind_rllib.wakes.gch.model import GaussCurlHybrid
 from wind_rllib.wakes.surrogate import Surrogate
 from wind_rllib.wind.fitted import FittedWind
 from wind_rllib.wind.markov import MarkovChain

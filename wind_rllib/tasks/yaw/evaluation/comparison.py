@@ -22,7 +22,7 @@ from wind_rllib.tasks.yaw.evaluation.effort import chosen_baselines, table_grid
 from wind_rllib.tasks.yaw.evaluation.rollout import Rollout
 from wind_rllib.wakes.base import MAX_YAW, Cases
 from wind_rllib.wakes.floris import Floris
-from wind_rllib.wakes.gch import GaussCurlHybrid
+from wind_rllib.wakes.gch.model import GaussCurlHybrid
 
 HOURS_A_YEAR = 8766
 TUNED_TABLES = ("robust-table", "lookup-table")  # the stronger first

@@ -15,8 +15,8 @@ from wind_rllib.tasks.yaw.evaluation.rollout import Rollout
 from wind_rllib.wakes import model_settings
 from wind_rllib.wakes.base import MAX_YAW, WakeModel
 from wind_rllib.wakes.bastankhah import Bastankhah
-from wind_rllib.wakes.gch import GaussCurlHybrid
-from wind_rllib.wakes.gch_constants import NotCovered
+from wind_rllib.wakes.gch.constants import NotCovered
+from wind_rllib.wakes.gch.model import GaussCurlHybrid
 from wind_rllib.wakes.pywake import PyWake
 
 DIRECTION_ERRORS = (-8, -5, -3, 0, 3, 5, 8)  # degrees added to every direction that the controller reads

@@ -15,13 +15,13 @@ from torch import Tensor, nn
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.networks.layers import Tensors
 from wind_rllib.core.value_env import ValueEnv, ValueTask
-from wind_rllib.training.algorithm import BatchAlgorithm
-from wind_rllib.training.config import BatchAlgorithmConfig
-from wind_rllib.training.env_runner import BatchEnvRunner
-from wind_rllib.training.experience import Batch, Experience, Update, num_rows
-from wind_rllib.training.fragment import Decision, Fragment
-from wind_rllib.training.learner import BatchLearner
-from wind_rllib.training.module import BatchModule
+from wind_rllib.training.algorithms.base import BatchAlgorithm
+from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
+from wind_rllib.training.learning.learner import BatchLearner
+from wind_rllib.training.learning.module import BatchModule
+from wind_rllib.training.sampling.env_runner import BatchEnvRunner
+from wind_rllib.training.sampling.experience import Batch, Experience, Update, num_rows
+from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
 
 WEIGHTS = "weights"  # the column that says how much each agent's targets count, (rows, agents)

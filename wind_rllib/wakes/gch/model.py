@@ -7,10 +7,10 @@ import numpy as np
 from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
-from wind_rllib.wakes import gch_steady
 from wind_rllib.wakes.base import Cases, Flow, Simulation, WakeModel, kernel_array
-from wind_rllib.wakes.gch_constants import NotCovered, tables_for
-from wind_rllib.wakes.transport import Transport
+from wind_rllib.wakes.gch import steady
+from wind_rllib.wakes.gch.constants import NotCovered, tables_for
+from wind_rllib.wakes.gch.transport import Transport
 
 
 class GaussCurlHybrid(WakeModel):
@@ -34,14 +34,14 @@ class GaussCurlHybrid(WakeModel):
         return self._solve(cases, self._trials(yaw, turbine, candidates), turbine).power.sum(axis=-1)
 
     def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
-        steady = Transport(self._tables, step_seconds=0.0)
-        steady.advance(cases, yaw[:, None])
-        return steady.speed_at(x, y)
+        settled = Transport(self._tables, step_seconds=0.0)
+        settled.advance(cases, yaw[:, None])
+        return settled.speed_at(x, y)
 
     def _solve(self, cases: Cases, yaw: Floats, first_to_differ: Ints) -> Flow:
         flow = Flow(np.zeros(yaw.shape), np.zeros(yaw.shape), np.zeros(yaw.shape))
         downwind, across = cases.wind_frame()
-        gch_steady.solve(
+        steady.solve(
             self._tables.constants,
             self._tables.heights,
             self._tables.curves,

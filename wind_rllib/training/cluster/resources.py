@@ -17,7 +17,7 @@ from wind_rllib.training import cluster
 
 Bundle = dict[str, float]  # resources that must be on one node
 Nodes = list[tuple[Bundle, int]]  # each kind with its number
-ACTORS_MODULE = "wind_rllib.training.algorithm"
+ACTORS_MODULE = "wind_rllib.training.algorithms.base"
 CONFIG_OPTION = "--autoscaling-config"
 
 # For `training.workers: auto`.

@@ -4,8 +4,8 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.compiling import cached, compiled
-from wind_rllib.wakes import gch_rotor as gch
-from wind_rllib.wakes.gch_equations import Constants
+from wind_rllib.wakes.gch import rotor as gch
+from wind_rllib.wakes.gch.equations import Constants
 from wind_rllib.wakes.order import upwind_first
 
 

@@ -10,7 +10,7 @@ from ray.rllib.utils import force_list
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.env import BatchEnv, Transition
 from wind_rllib.remote.simulators import row_of
-from wind_rllib.training.standard_settings import listens_to
+from wind_rllib.training.algorithms.standard_settings import listens_to
 
 NEEDING_EPISODES = (
     "on_episode_created",

@@ -16,13 +16,13 @@ from torch.nn.functional import softplus
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.networks.layers import Tensors
-from wind_rllib.training.algorithm import BatchAlgorithm
-from wind_rllib.training.env_runner import BatchEnvRunner
-from wind_rllib.training.experience import Batch
-from wind_rllib.training.fragment import Decision, Fragment
-from wind_rllib.training.learner import BatchLearner, Gradients, masked_mean
-from wind_rllib.training.module import RAW, SECOND, OffPolicyModule
-from wind_rllib.training.replay import Replay
+from wind_rllib.training.algorithms.base import BatchAlgorithm
+from wind_rllib.training.algorithms.replay import Replay
+from wind_rllib.training.learning.learner import BatchLearner, Gradients, masked_mean
+from wind_rllib.training.learning.module import RAW, SECOND, OffPolicyModule
+from wind_rllib.training.sampling.env_runner import BatchEnvRunner
+from wind_rllib.training.sampling.experience import Batch
+from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
 
 REWARD_SCALE = 10.0  # the rewards of steering are a few hundredths of rated power

@@ -10,7 +10,7 @@ import tree
 from wind_rllib.arrays import Arrays
 
 if TYPE_CHECKING:
-    from wind_rllib.training.config import BatchAlgorithmConfig
+    from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
 
 Batch = dict[str, Any]  # arrays, or observations, whose first axis has a row for each environment step
 

@@ -24,18 +24,20 @@ from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 
 from wind_rllib.core.normalization import FROZEN_AFTER, Normalization
 from wind_rllib.core.task import Compute, Validator
-from wind_rllib.training import cluster, placement, resources, sampling
-from wind_rllib.training.algorithm_state import StorableAlgorithm
-from wind_rllib.training.config import BatchAlgorithmConfig
-from wind_rllib.training.env_runner import BatchEnvRunner, SampleSummary
-from wind_rllib.training.episodes import episode_metrics
-from wind_rllib.training.experience import Experience, Update, concatenated, num_rows
-from wind_rllib.training.learner import BatchLearner, LearnerResult, learning_rng
-from wind_rllib.training.module import BatchModule
-from wind_rllib.training.pool import pool_of
-from wind_rllib.training.process import one_torch_thread, without_error_lines
+from wind_rllib.training import cluster
+from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
+from wind_rllib.training.algorithms.state import StorableAlgorithm
+from wind_rllib.training.algorithms.warm_start import starting_weights
+from wind_rllib.training.cluster import placement, resources
+from wind_rllib.training.cluster.pool import pool_of
+from wind_rllib.training.cluster.process import one_torch_thread, without_error_lines
+from wind_rllib.training.learning.learner import BatchLearner, LearnerResult, learning_rng
+from wind_rllib.training.learning.module import BatchModule
+from wind_rllib.training.sampling import requests as sampling
+from wind_rllib.training.sampling.env_runner import BatchEnvRunner, SampleSummary
+from wind_rllib.training.sampling.episodes import episode_metrics
+from wind_rllib.training.sampling.experience import Experience, Update, concatenated, num_rows
 from wind_rllib.training.schedule import Counters, Plan, Schedule
-from wind_rllib.training.warm_start import starting_weights
 
 
 class BatchAlgorithm(StorableAlgorithm):

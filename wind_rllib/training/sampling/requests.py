@@ -7,8 +7,8 @@ from ray.exceptions import RayTaskError
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.errors import InputError, notify
-from wind_rllib.training.env_runner import SampleSummary
-from wind_rllib.training.experience import Batch
+from wind_rllib.training.sampling.env_runner import SampleSummary
+from wind_rllib.training.sampling.experience import Batch
 from wind_rllib.training.schedule import Plan
 
 

@@ -15,7 +15,8 @@ from ray.util.metrics import Histogram
 from wind_rllib.arrays import Arrays
 from wind_rllib.errors import notify
 from wind_rllib.progress import say
-from wind_rllib.training import all_reduce, placement
+from wind_rllib.training.cluster import placement
+from wind_rllib.training.learning import all_reduce
 
 SNAPSHOT_SECONDS = 5.0  # the most learning that a lost learner can take with it
 ATTEMPTS = 4  # at one call, each with new learners

@@ -25,14 +25,14 @@ from wind_rllib.core.networks.layers import Tensors
 from wind_rllib.core.normalization import Normalization
 from wind_rllib.core.policy import Policy
 from wind_rllib.core.rollout import held_out_rng
-from wind_rllib.training.episodes import EpisodeLog
-from wind_rllib.training.experience import Batch, concatenated, num_rows
-from wind_rllib.training.fragment import Decision, Fragment
-from wind_rllib.training.resources import envs_per_runner
+from wind_rllib.training.cluster.resources import envs_per_runner
+from wind_rllib.training.sampling.episodes import EpisodeLog
+from wind_rllib.training.sampling.experience import Batch, concatenated, num_rows
+from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
 
 if TYPE_CHECKING:
-    from wind_rllib.training.config import BatchAlgorithmConfig
+    from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
 
 
 @dataclass(frozen=True)

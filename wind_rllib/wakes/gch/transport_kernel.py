@@ -15,9 +15,9 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.compiling import cached, compiled, inlined
-from wind_rllib.wakes import gch_equations as eq
-from wind_rllib.wakes import gch_rotor as gch
-from wind_rllib.wakes.gch_equations import Constants
+from wind_rllib.wakes.gch import equations as eq
+from wind_rllib.wakes.gch import rotor as gch
+from wind_rllib.wakes.gch.equations import Constants
 from wind_rllib.wakes.order import upwind_first
 
 # A point's fields: those of a `Wake`, then these. PRESENT is 0, like all the rest, if the turbine was off.

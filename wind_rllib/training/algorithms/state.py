@@ -13,11 +13,11 @@ from ray.rllib.core import COMPONENT_ENV_RUNNER, COMPONENT_LEARNER_GROUP
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.normalization import Normalization
 from wind_rllib.core.policy import FILE_NAME, Policy
-from wind_rllib.training.config import BatchAlgorithmConfig
-from wind_rllib.training.experience import Experience, concatenated
-from wind_rllib.training.learner_group import BatchLearnerGroup
+from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
+from wind_rllib.training.algorithms.warm_start import ACTOR
+from wind_rllib.training.learning.learner_group import BatchLearnerGroup
+from wind_rllib.training.sampling.experience import Experience, concatenated
 from wind_rllib.training.schedule import Counters
-from wind_rllib.training.warm_start import ACTOR
 
 OWN_STATE = "wind_rllib"  # the component of RLlib's state that holds what is ours
 

@@ -5,7 +5,7 @@ from typing import Any
 import ray
 from ray.util.scheduling_strategies import PlacementGroupSchedulingStrategy
 
-from wind_rllib.training.resources import Bundle, check_fit, pool_bundles
+from wind_rllib.training.cluster.resources import Bundle, check_fit, pool_bundles
 
 
 def learner_resources(config: Any) -> Bundle:

@@ -10,7 +10,7 @@ from ray.rllib.utils import force_list
 from wind_rllib.core.config.keys import Flat
 from wind_rllib.core.task import AnyTask
 from wind_rllib.errors import InputError
-from wind_rllib.training.resources import envs_per_runner, num_samplers, num_workers
+from wind_rllib.training.cluster.resources import envs_per_runner, num_samplers, num_workers
 
 # RLlib's names for keys of a run's config. An algorithm adds its own in `setting_keys`.
 SETTING_KEYS = {

@@ -17,7 +17,7 @@ import torch
 from ray.experimental import internal_kv
 from torch import Tensor, distributed, nn
 
-from wind_rllib.training.local_sum import LocalSum
+from wind_rllib.training.learning.local_sum import LocalSum
 
 NAMESPACE = b"wind-rllib"
 MEETING_SECONDS = 300.0

@@ -14,8 +14,8 @@ from wind_rllib.errors import InputError
 from wind_rllib.files.recording import Recording, recording
 from wind_rllib.remote.client import Pool
 from wind_rllib.tasks.loading import build_task
-from wind_rllib.training import standard_settings
-from wind_rllib.training.learner_group import BatchLearnerGroup
+from wind_rllib.training.algorithms import standard_settings
+from wind_rllib.training.learning.learner_group import BatchLearnerGroup
 
 INPUTS = "task_inputs"  # in `env_config`, whose other entries are keys of the run's config
 MAX_GRADIENT_NORM = 1.0

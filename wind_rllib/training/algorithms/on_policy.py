@@ -10,14 +10,14 @@ from ray.rllib.core.columns import Columns
 from torch import Tensor, nn
 
 from wind_rllib.arrays import Arrays, Floats
-from wind_rllib.training import distributions
-from wind_rllib.training.advantages import advantages, standardised
-from wind_rllib.training.algorithm import BatchAlgorithm
-from wind_rllib.training.env_runner import BatchEnvRunner
-from wind_rllib.training.experience import Batch, Experience, Update
-from wind_rllib.training.fragment import Decision, Fragment
-from wind_rllib.training.learner import BatchLearner, masked_mean
-from wind_rllib.training.module import SECOND, OnPolicyModule
+from wind_rllib.training.algorithms.advantages import advantages, standardised
+from wind_rllib.training.algorithms.base import BatchAlgorithm
+from wind_rllib.training.learning import distributions
+from wind_rllib.training.learning.learner import BatchLearner, masked_mean
+from wind_rllib.training.learning.module import SECOND, OnPolicyModule
+from wind_rllib.training.sampling.env_runner import BatchEnvRunner
+from wind_rllib.training.sampling.experience import Batch, Experience, Update
+from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
 
 # Columns of a batch beyond RLlib's. Each is (rows, agents).

@@ -1,12 +1,12 @@
-"""Wakes on their way downstream: the state of `gch_transport`."""
+"""Wakes on their way downstream: the state of `transport_kernel`."""
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.wakes import gch_transport as kernel
 from wind_rllib.wakes.base import Cases, Flow, kernel_array
-from wind_rllib.wakes.gch_constants import Tables
-from wind_rllib.wakes.gch_rotor import PROFILE
+from wind_rllib.wakes.gch import transport_kernel as kernel
+from wind_rllib.wakes.gch.constants import Tables
+from wind_rllib.wakes.gch.rotor import PROFILE
 
 SLOWEST_WIND = 3.0  # m/s; the rings hold the points that this wind leaves within the farm
 MOST_POINTS = 1024  # for each turbine

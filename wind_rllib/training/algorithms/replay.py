@@ -7,10 +7,10 @@ import tree
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.config.keys import flatten, nest
-from wind_rllib.training.experience import Batch, Experience, Update, num_rows
+from wind_rllib.training.sampling.experience import Batch, Experience, Update, num_rows
 
 if TYPE_CHECKING:
-    from wind_rllib.training.config import BatchAlgorithmConfig
+    from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
 
 BATCHES_BEFORE_LEARNING = 10
 

@@ -14,10 +14,10 @@ from torch import Tensor, nn
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.normalization import Normalization
-from wind_rllib.training.all_reduce import Peers
-from wind_rllib.training.env_runner import BatchEnvRunner, SampleSummary
-from wind_rllib.training.experience import Experience, Update, num_rows
-from wind_rllib.training.resources import num_workers
+from wind_rllib.training.cluster.resources import num_workers
+from wind_rllib.training.learning.all_reduce import Peers
+from wind_rllib.training.sampling.env_runner import BatchEnvRunner, SampleSummary
+from wind_rllib.training.sampling.experience import Experience, Update, num_rows
 from wind_rllib.training.schedule import Plan
 
 JITTER = 0.1  # standard deviation, on features of about unit size

@@ -11,8 +11,8 @@ import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.compiling import compiled, inlined
-from wind_rllib.wakes import gch_equations as eq
-from wind_rllib.wakes.gch_equations import Constants, Path, Shape
+from wind_rllib.wakes.gch import equations as eq
+from wind_rllib.wakes.gch.equations import Constants, Path, Shape
 
 REACH = 6.2  # wake widths; further across the wind a deficit is below 5e-9 of the wind speed
 MAX_ANGLE = math.radians(89.0)

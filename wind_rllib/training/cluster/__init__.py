@@ -17,7 +17,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from wind_rllib.training.process import environment, signal_handlers
+from wind_rllib.training.cluster.process import environment, signal_handlers
 
 WORTH_SPREADING = 15.0  # seconds of work left, against the few that Ray and its workers need to start
 IF_RUNNING = 0.4  # of that is enough once Ray is running

@@ -6,7 +6,7 @@ import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.farm.farm import Farm
-from wind_rllib.wakes import gch_equations as eq
+from wind_rllib.wakes.gch import equations as eq
 
 SUBMODELS = {
     "velocity": "gauss",
@@ -38,7 +38,7 @@ class Tables(NamedTuple):
     """All that the kernels know of the turbine, the air and the model's parameters."""
 
     constants: eq.Constants
-    heights: Floats  # what depends on the height of a row of rotor points; see `gch_rotor`
+    heights: Floats  # what depends on the height of a row of rotor points; see `rotor`
     curves: Floats  # rows of wind speed, power and thrust coefficient
 
 

@@ -15,7 +15,8 @@ from wind_rllib.remote.client import Pool, PoolError
 from wind_rllib.remote.network import LOOPBACK, Keys
 from wind_rllib.remote.supervisor import Supervisor
 from wind_rllib.remote.worker import Job
-from wind_rllib.training import cluster, resources
+from wind_rllib.training import cluster
+from wind_rllib.training.cluster import resources
 
 
 class _Keeper:
@@ -51,7 +52,7 @@ def pool_of(task: AnyTask, seeds: int = 1) -> Iterator[Pool | None]:
     cluster.start_ray()
     import ray
 
-    from wind_rllib.training.placement import actor_options
+    from wind_rllib.training.cluster.placement import actor_options
 
     host = _own_host()
     keys = None if host == LOOPBACK else Keys.new()  # they travel within Ray, and are stored nowhere

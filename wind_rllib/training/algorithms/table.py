@@ -5,15 +5,15 @@ from pkgutil import resolve_name
 from wind_rllib.core.task import AnyTask
 from wind_rllib.files.recording import Recording
 from wind_rllib.remote.client import Pool
-from wind_rllib.training.config import BatchAlgorithmConfig, TaskInputs
+from wind_rllib.training.algorithms.config import BatchAlgorithmConfig, TaskInputs
 
 # By the value of `training.algorithm`. A task's config says which of them it takes.
 ALGORITHMS = {
-    "ppo": "wind_rllib.training.on_policy:PPO",
-    "reinforce": "wind_rllib.training.on_policy:Reinforce",
-    "sac": "wind_rllib.training.off_policy:SAC",
-    "td3": "wind_rllib.training.off_policy:TD3",
-    "fitted-q": "wind_rllib.training.fitted_q:FittedQ",
+    "ppo": "wind_rllib.training.algorithms.on_policy:PPO",
+    "reinforce": "wind_rllib.training.algorithms.on_policy:Reinforce",
+    "sac": "wind_rllib.training.algorithms.off_policy:SAC",
+    "td3": "wind_rllib.training.algorithms.off_policy:TD3",
+    "fitted-q": "wind_rllib.training.algorithms.fitted_q:FittedQ",
 }
 
 

@@ -1,0 +1,1 @@
+"""The RLlib algorithms, and what they share."""

@@ -1,0 +1,1 @@
+"""Updating the networks: RLlib modules, learners, and averaging gradients over several."""

@@ -1,0 +1,1 @@
+"""Collecting experience: env runners, their fragments and the batches made of them."""

@@ -1,0 +1,1 @@
+"""FLORIS's default Gauss-curl-hybrid model, compiled."""
