@@ -10,8 +10,8 @@ import yaml
 
 import wind_rllib as wr
 from wind_rllib.farm.turbine_files import load_turbine
+from wind_rllib.site.build import build_site
 from wind_rllib.tasks.loading import load_config
-from wind_rllib.tasks.yaw.env.build import build_site
 
 pytestmark = pytest.mark.filterwarnings("ignore::wind_rllib.Notice")
 EARTH = pyproj.Geod(ellps="WGS84")

@@ -14,8 +14,8 @@ from scipy.special import gamma
 import wind_rllib as wr
 from wind_rllib.cli.main import main
 from wind_rllib.files.settings import ReadSettings
+from wind_rllib.site.build import build_site
 from wind_rllib.tasks.loading import load_config
-from wind_rllib.tasks.yaw.env.build import build_site
 from wind_rllib.wind.fitted import FittedWind
 from wind_rllib.wind.series_files import pywake_year, read_wind
 from wind_rllib.wind.site import Hub

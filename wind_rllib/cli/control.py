@@ -8,11 +8,11 @@ from wind_rllib.api.deploy import load_controller
 from wind_rllib.errors import InputError
 from wind_rllib.progress import say
 from wind_rllib.remote.rosco import Adapter, HeadingAdapter, HeadingController, check_address, serve
+from wind_rllib.site.build import build_farm
 from wind_rllib.tasks.pitch.config import PitchConfig
 from wind_rllib.tasks.pitch.env.scenario import machine_of
 from wind_rllib.tasks.pitch.rosco import PitchAdapter
 from wind_rllib.tasks.yaw.config import YawConfig
-from wind_rllib.tasks.yaw.env.build import build_farm
 
 
 def run(folder: str, bind: str, controller: str | None, allow_code: bool) -> None:

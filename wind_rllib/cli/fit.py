@@ -19,11 +19,12 @@ from wind_rllib.loads.openfast import is_openfast_folder, read_openfast_runs
 from wind_rllib.progress import say
 from wind_rllib.rotor.library import BUILT_IN, load_rotor
 from wind_rllib.rotor.simulator import Machine
+from wind_rllib.site.build import build_model, site_of
 from wind_rllib.tasks.lifetime import prices
 from wind_rllib.tasks.lifetime.price_files import read_prices
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.tasks.yaw.config import YawConfig
-from wind_rllib.tasks.yaw.env.build import build_model, build_scenario, site_of
+from wind_rllib.tasks.yaw.env.build import build_scenario
 from wind_rllib.training import cluster
 from wind_rllib.wakes import surrogate
 from wind_rllib.wind import fitted

@@ -24,8 +24,8 @@ from wind_rllib.scada.columns import ScadaReading
 from wind_rllib.scada.curves import Sizes, derived_turbine
 from wind_rllib.scada.fit import fit_farm
 from wind_rllib.scada.reading import read_scada
-from wind_rllib.tasks.yaw.config import FarmSettings
-from wind_rllib.tasks.yaw.env.build import build_farm
+from wind_rllib.site.build import build_farm
+from wind_rllib.site.config import FarmSettings
 from wind_rllib.training import cluster
 
 TURBINE_FILE = "turbine.yaml"

@@ -15,8 +15,8 @@ from wind_rllib.core.config.schema import (
 from wind_rllib.core.networks.settings import NetworkSettings
 from wind_rllib.core.user_code import NameOrCode
 from wind_rllib.settings import Count, Fraction, Settings
+from wind_rllib.site.config import SiteConfig
 from wind_rllib.tasks.field.settings import Degrees, FieldEnvSettings, PhysicsSettings, ScadaSettings
-from wind_rllib.tasks.yaw.config import SiteConfig
 
 PAIRWISE = "pairwise"  # the wake model of training, whose constants are drawn for each episode
 # Keys of the shared sections that mean nothing here, and must keep their defaults.

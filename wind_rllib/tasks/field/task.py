@@ -14,6 +14,8 @@ from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize.table_files import TableFiles, closed
 from wind_rllib.remote.simulators import Simulator, Simulators
+from wind_rllib.site.build import build_farm, wind_and_site
+from wind_rllib.site.describe import describe_site, plot_site
 from wind_rllib.tasks.field import stored
 from wind_rllib.tasks.field.baselines import NAMES, Baselines, Tuning
 from wind_rllib.tasks.field.config import PAIRWISE, FieldConfig
@@ -29,8 +31,6 @@ from wind_rllib.tasks.field.evaluation.results import evaluate
 from wind_rllib.tasks.field.evaluation.summary import summarize
 from wind_rllib.tasks.field.evaluation.trial import FieldValidator, Trial, policy_maker
 from wind_rllib.tasks.field.observations import observation_space
-from wind_rllib.tasks.yaw import inputs
-from wind_rllib.tasks.yaw.env.build import build_farm, wind_and_site
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wakes.dynamiks import Dynamiks
 
@@ -147,10 +147,10 @@ class FieldTask(Task[FieldConfig, "FieldPolicy"]):
         ]
 
     def describe_inputs(self) -> list[str]:
-        return inputs.describe_site(self.site.farm, self.scenario.wind)
+        return describe_site(self.site.farm, self.scenario.wind)
 
     def plot_inputs(self) -> "Figure":
-        return inputs.plot_site(self.site.farm, self.scenario.wind)
+        return plot_site(self.site.farm, self.scenario.wind)
 
     def make_env(self, num_envs: int, simulators: Simulators | None = None) -> BatchEnv:
         if simulators:

@@ -28,12 +28,13 @@ from wind_rllib.optimize.table import Grid, YawTable
 from wind_rllib.optimize.table_files import TableFiles, closed
 from wind_rllib.progress import say, track
 from wind_rllib.remote.simulators import Simulator, Simulators
-from wind_rllib.tasks.yaw import inputs
+from wind_rllib.site.build import build_farm
+from wind_rllib.site.describe import describe_site, plot_site
 from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, OffsetController, run_optimizer
 from wind_rllib.tasks.yaw.config import YawConfig
 from wind_rllib.tasks.yaw.controller.domain import Domain
 from wind_rllib.tasks.yaw.env.batch import KIND, FarmSimulator, LocalFarms, RemoteFarms
-from wind_rllib.tasks.yaw.env.build import build_farm, build_scenario
+from wind_rllib.tasks.yaw.env.build import build_scenario
 from wind_rllib.tasks.yaw.env.episodes import Episodes
 from wind_rllib.tasks.yaw.env.scenario import Scenario
 from wind_rllib.tasks.yaw.env.turns import turbine_turns
@@ -102,10 +103,10 @@ class YawTask(Task[YawConfig, "YawPolicy"]):
         ]
 
     def describe_inputs(self) -> list[str]:
-        return inputs.describe_site(self.scenario.farm, self.scenario.wind)
+        return describe_site(self.scenario.farm, self.scenario.wind)
 
     def plot_inputs(self) -> "Figure":
-        return inputs.plot_site(self.scenario.farm, self.scenario.wind)
+        return plot_site(self.scenario.farm, self.scenario.wind)
 
     def make_env(self, num_envs: int, simulators: Simulators | None = None) -> BatchEnv:
         local = self.config.network.needs_local

@@ -10,8 +10,8 @@ from wind_rllib.core.user_code import UserCode
 from wind_rllib.errors import InputError, hint
 from wind_rllib.farm.farm import Farm
 from wind_rllib.files.text import looks_like_file
+from wind_rllib.site.build import air_of, build_model
 from wind_rllib.tasks.field.config import PAIRWISE, FieldConfig
-from wind_rllib.tasks.yaw.env.build import air_of, build_model
 from wind_rllib.wakes import MODELS, model_settings
 from wind_rllib.wakes.base import MAX_YAW, Cases, WakeModel
 from wind_rllib.wakes.dynamiks import Dynamiks

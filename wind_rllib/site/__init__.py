@@ -1,0 +1,1 @@
+"""A config's farm, wind and wake model, and what builds them."""
