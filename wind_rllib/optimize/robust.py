@@ -5,6 +5,7 @@ out towards cut-in and above rated speed, and they change side with hysteresis.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class UncertainDirection(WakeModel):
         many = cases[np.repeat(np.arange(len(cases)), len(self._errors))]
         direction = (many.wind.direction + np.tile(self._errors, len(cases))) % 360
         wind = Wind(direction, many.wind.speed, many.wind.turbulence_intensity)
-        return Cases(wind, many.x, many.y, many.active)
+        return replace(many, wind=wind)
 
     def _true_yaw(self, yaw: Floats) -> Floats:
         """The nacelles stay where they are, so an error of direction adds to their yaw."""

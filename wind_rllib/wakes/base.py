@@ -1,8 +1,8 @@
 """The batched interface that every wake model has."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,12 +28,15 @@ class Cases:
         x: Metres east, shape (cases, turbines).
         y: Metres north, shape (cases, turbines).
         active: Which turbines run, shape (cases, turbines). The others give no power and cast no wake.
+        power_limit: The most that each turbine may make, in W, shape (cases, turbines). It is at least 0, and
+            infinite for a turbine without a limit. None means that no turbine has one.
     """
 
     wind: Wind
     x: Floats
     y: Floats
     active: Bools
+    power_limit: Floats | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, farm: Farm, wind: Wind) -> "Cases":
@@ -44,8 +47,9 @@ class Cases:
     def __len__(self) -> int:
         return len(self.x)
 
-    def __getitem__(self, index: Any) -> "Cases":
-        return Cases(self.wind[index], self.x[index], self.y[index], self.active[index])
+    def __getitem__(self, index: Any) -> Self:
+        given = {name: values for name, values in vars(self).items() if values is not None}
+        return type(self)(**{name: values[index] for name, values in given.items()})
 
     def wind_frame(self) -> tuple[Floats, Floats]:
         """Turn the layouts so that the wind blows along the first axis.

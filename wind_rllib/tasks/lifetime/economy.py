@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -23,11 +22,6 @@ class PricedCases(Cases):
     """Wind cases, each with a `price` for one MWh, (cases,)."""
 
     price: Floats
-
-    def __getitem__(self, index: Any) -> "PricedCases":
-        return PricedCases(
-            self.wind[index], self.x[index], self.y[index], self.active[index], self.price[index]
-        )
 
 
 class Economy:

@@ -65,6 +65,7 @@ class State:
     yaw: Floats  # (cases, turbines): degrees from each turbine's own wind, positive counter-clockwise
     running: Bools  # (cases, turbines); the others cast no wake
     physics: Floats  # (cases, 8), from `physics`
+    power_limit: Floats | None = None  # (cases, turbines): the most that each may make in W, or infinity
 
 
 class Pairwise:

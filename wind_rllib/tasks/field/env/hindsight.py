@@ -4,7 +4,7 @@ A simulator shows only the headings that were taken. The fitted model says what 
 """
 
 from collections import deque
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,9 +50,8 @@ class Hindsight:
         if not self._fresh:
             return
         states, ratios = zip(*(step for block in self._blocks for step in block), strict=True)
-        state = State(
-            *(np.concatenate([getattr(one, part.name) for one in states]) for part in fields(State))
-        )
+        given = [name for name, values in vars(states[0]).items() if values is not None]
+        state = State(**{name: np.concatenate([getattr(one, name) for one in states]) for name in given})
         seen = np.concatenate(ratios)
 
         def errors(constants: Floats) -> Floats:
