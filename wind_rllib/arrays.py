@@ -1,5 +1,6 @@
-"""Array type names, and arithmetic on angles."""
+"""Names of types, and arithmetic on angles."""
 
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 Arrays = dict[str, np.ndarray]
+# Like the built-in `map`, and free to do the work on other cores.
+ParallelMap = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 
 def wrap(degrees: Floats) -> Floats:

@@ -6,9 +6,11 @@ from typing import Literal
 
 import numpy as np
 import pytest
-from helpers import pictures_in
+from helpers import pictures_in, task_of
 
 import wind_rllib as wr
+from wind_rllib.api.deploy import export
+from wind_rllib.cli.main import main
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.env import BatchEnv, Transition, local_space
 from wind_rllib.core.report import as_pictures, plot_learning_curve
@@ -59,9 +61,6 @@ class MirrorScore(Validator):
     def score(self, policy):
         return {"score": -float(misses(policy.mean_action(self.observation), self.observation).mean())}
 
-    def describe(self, score):
-        return f"score {score['score']:.3f}"
-
 
 class MirrorTask(Task):
     config_class = MirrorConfig
@@ -70,9 +69,6 @@ class MirrorTask(Task):
         super().__init__(config)
         self.num_agents = config.agents
         self.observation_space = local_space((config.agents, 1), config.agents)
-
-    def describe(self):
-        return [f"Mirrors: {self.num_agents}"]
 
     def make_env(self, num_envs, simulators=None):
         return MirrorEnv(num_envs, self.num_agents)
@@ -85,11 +81,9 @@ class MirrorTask(Task):
         results = {"controllers": {"policy": MirrorScore(self.config, "test").score(policy)}}
         return Report(Path(self.config.template), results, {"pictures": pictures})
 
-    def summarize(self, results):
-        return str(results["controllers"])
 
-
-def test_a_task_of_ones_own_trains_saves_loads_and_reports(tmp_path, monkeypatch, local_ray):
+@pytest.fixture
+def config(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, __name__, sys.modules[__name__])
     monkeypatch.setitem(TASKS, "mirror", f"{__name__}:MirrorTask")
     (tmp_path / "page.html").write_text(
@@ -101,7 +95,11 @@ def test_a_task_of_ones_own_trains_saves_loads_and_reports(tmp_path, monkeypatch
         "network: {actor: local, critic: local}\n"
         "training: {envs: 64, fragment_steps: 1, gamma: 0, learning_rate: 0.004}\n"
     )
-    first = wr.train(tmp_path / "mirror.yaml", ["stop.iterations=2"], out=tmp_path / "run")
+    return str(tmp_path / "mirror.yaml")
+
+
+def test_a_task_of_ones_own_trains_saves_loads_and_reports(config, tmp_path, local_ray):
+    first = wr.train(config, ["stop.iterations=2"], out=tmp_path / "run")
     run = wr.train(None, ["stop.iterations=30"], out=first, resume=True)
 
     score = run.results["controllers"]["policy"]["score"]
@@ -112,8 +110,33 @@ def test_a_task_of_ones_own_trains_saves_loads_and_reports(tmp_path, monkeypatch
     action = wr.load_policy(run.folder).mean_action(observation)
     np.testing.assert_allclose(action, -observation["local"][..., 0], atol=0.25)
     assert wr.evaluate(run, out=tmp_path / "again").results["controllers"]["policy"]["score"] == score
-    with pytest.raises(wr.InputError, match="no simulator for a pool"):
-        wr.train(tmp_path / "mirror.yaml", ["remote.workers=1"], out=tmp_path / "pool")
+    task = task_of(config)
+    assert task.describe() == ["Task:  mirror, 3 agents"]
+    assert task.summarize(run.results) == f"Controller  score\npolicy      {score:.4g}"
+    with pytest.raises(wr.InputError, match="a yaw table is not for a mirror task"):
+        export(run, [], tmp_path / "table.csv")
+    with pytest.raises(wr.InputError, match="a mirror run has no controller"):
+        wr.load_controller(run)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("train remote.workers=1", "remote: a mirror task has no simulator for a pool."),
+        ("serve", "remote: a mirror task has no simulator for a pool."),
+        ("check --plot farm.png", "--plot: draws a farm and its wind, and this is a mirror task."),
+        ("optimize --out table", "task: a yaw table is not for a mirror task."),
+    ],
+)
+def test_what_a_task_cannot_do_is_refused_in_one_line(
+    config, words, message, tmp_path, monkeypatch, capsys, caplog
+):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("wind_rllib.cli.main._own_the_output", lambda: None)
+    caplog.set_level("INFO", "wind_rllib")  # which pytest undoes
+    command, *rest = words.split()
+    assert main([command, config, *rest]) == 2
+    assert capsys.readouterr().err == f"error: {message}\n"
 
 
 @pytest.mark.parametrize("name", TASKS)

@@ -6,12 +6,13 @@ from pathlib import Path
 
 from wind_rllib.api import runs
 from wind_rllib.api.runs import Place
-from wind_rllib.core.task import Controller
 from wind_rllib.core.user_code import refusing_imports
+from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.files.text import write_atomically
 from wind_rllib.optimize.table_files import zones_path
 from wind_rllib.progress import say
+from wind_rllib.tasks.deployment import Controller, Deployable, as_table_maker
 from wind_rllib.tasks.loading import build_task, load_policy, task_class
 
 
@@ -33,10 +34,13 @@ def load_controller(
     """
     with runs.open_run(run) as stored:
         config = runs.stored_config(stored)
+        kind = task_class(config.task)
+        if not issubclass(kind, Deployable):
+            raise InputError(f"{stored.folder}: a {config.task} run has no controller. Use load_policy.")
         has_policy = (stored.folder / "policy").is_dir()
         policy = load_policy(stored.folder, allow_code=allow_code) if has_policy else None
         with nullcontext() if allow_code else refusing_imports(stored.name):
-            return task_class(config.task).load_controller(config, policy, stored.folder, name, farm)
+            return kind.load_controller(config, policy, stored.folder, name, farm)
 
 
 def export(run: Place, overrides: Sequence[str], out: Path, allow_code: bool = False) -> None:
@@ -57,7 +61,7 @@ def export(run: Place, overrides: Sequence[str], out: Path, allow_code: bool = F
         task = build_task(config)
         policy = load_policy(stored.folder, allow_code=allow_code)
         task.check_policy(policy)
-        files = task.export(policy, stored.folder)
+        files = as_table_maker(task).export(policy, stored.folder)
     write_atomically(zones_path(path), files.zones)
     write_atomically(path, files.table)
     say(f"Wrote {path}, and its hysteresis zones to {zones_path(path).name}")

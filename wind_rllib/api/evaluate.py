@@ -7,9 +7,10 @@ from pathlib import Path
 from wind_rllib.api import runs
 from wind_rllib.api.runs import Place, Run
 from wind_rllib.core.config.save import save_config
-from wind_rllib.core.serving import check_pool
+from wind_rllib.core.serving import check_pool, evaluates_in_pool
 from wind_rllib.core.task import Compute, Results
 from wind_rllib.progress import say, showing_progress
+from wind_rllib.tasks.deployment import as_table_maker
 from wind_rllib.tasks.loading import build_task, load_config, load_policy
 from wind_rllib.training import cluster
 from wind_rllib.training.cluster.pool import pool_of
@@ -38,13 +39,13 @@ def evaluate(
         with runs.open_output(out or runs.new_folder(config)) as storage:
             runs.check_free(storage)
             task = build_task(config)
-            if task.evaluates_in_pool:
+            if evaluates_in_pool(task):
                 check_pool(task)
             policy = load_policy(trained.folder, allow_code=allow_code)
             task.check_policy(policy)
             say("\n".join(task.describe()))
             save_config(storage.folder, config)
-            with pool_of(task) if task.evaluates_in_pool else nullcontext() as pool:
+            with pool_of(task) if evaluates_in_pool(task) else nullcontext() as pool:
                 report = task.evaluate(policy, [], Compute(cluster.parallel_map, pool))
 
             from wind_rllib.core.report import write_report  # loads Matplotlib
@@ -73,7 +74,7 @@ def optimize(config: str | Path | None, overrides: Sequence[str], out: Place) ->
         runs.check_free(storage)
         task = build_task(settings)
         say("\n".join(task.describe()))
-        report = task.optimize(Compute(cluster.parallel_map))
+        report = as_table_maker(task).optimize(Compute(cluster.parallel_map))
         runs.check_free(storage)  # another run may have come meanwhile
 
         from wind_rllib.core.report import write_report  # loads Matplotlib

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from wind_rllib.cli.arguments import split_words
-from wind_rllib.core.serving import worker_job
+from wind_rllib.core.serving import as_served, worker_job
 from wind_rllib.errors import InputError
 from wind_rllib.progress import say
 from wind_rllib.remote.network import Keys, Network, check_endpoint
@@ -55,7 +55,7 @@ def run(
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: supervisor.stop())
     say(
-        f"Serving {workers} {task.simulator_kind} simulator{'s' * (workers > 1)} to the broker "
+        f"Serving {workers} {as_served(task).simulator_kind} simulator{'s' * (workers > 1)} to the broker "
         f"at {job.broker}"
     )
     supervisor.run()

@@ -1,31 +1,33 @@
-"""The interface behind which each task keeps all that is its own.
+"""The interfaces through which shared code trains and evaluates a task.
 
 A run's data flows one way. A config makes a `Task`; the task makes environments; training makes a policy from
 them; the task evaluates the policy and returns a `Report`, which `core.report` writes.
+
+`Task` holds what every task has. What only some tasks can do is an interface of its own, which a task adds to
+its base classes and a caller checks for: `ShowsInputs` here, `core.serving.ServesSimulators`, and those of
+`tasks.deployment`.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 from gymnasium import spaces
 
-from wind_rllib.arrays import Arrays, Bools, Floats
+from wind_rllib.arrays import Arrays, Bools, ParallelMap
 from wind_rllib.core.config.keys import Flat
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_A_BATCH, MOST_IN_MEMORY, check_product
 from wind_rllib.core.networks.settings import check_network, shapes_of
+from wind_rllib.core.tables import Column, aligned, controller_rows
 from wind_rllib.core.user_code import named_code
 from wind_rllib.errors import InputError
-from wind_rllib.farm.farm import Farm
-from wind_rllib.optimize import ParallelMap
-from wind_rllib.optimize.table_files import TableFiles
 from wind_rllib.remote.client import Pool
-from wind_rllib.remote.simulators import Simulator, Simulators
+from wind_rllib.remote.simulators import Simulators
 
 if TYPE_CHECKING:  # these load torch and Matplotlib, which checking a config must not wait for
     from matplotlib.figure import Figure
@@ -36,7 +38,7 @@ ConfigT = TypeVar("ConfigT", bound=Config)
 PolicyT = TypeVar("PolicyT", bound="Policy")
 
 Results = dict[str, Any]  # the content of results.json
-Score = dict[str, Any]  # figures on validation wind, by name; None where one is undefined
+Score = dict[str, Any]  # figures on the validation episodes, by name; None where one is undefined
 LearningCurve = Sequence[dict[str, Any]]  # each validation's score, with `iteration`, `env_steps`, `seconds`
 
 OWN_REWARD = "own_reward"  # the figure of a score that chooses the policy when the user brings a reward
@@ -73,24 +75,6 @@ class Report:
     files: dict[str, str | bytes] = field(default_factory=dict)
 
 
-class Controller(Protocol):
-    """A policy or a baseline in closed loop with a real plant. Each task documents its own `step`.
-
-    Attributes:
-        step_seconds: The time between two calls of `step`.
-    """
-
-    step_seconds: float
-
-    def step(self, *args: Any, **kwargs: Any) -> Floats:
-        """Take the newest readings, and return the commands for the actuators."""
-        ...
-
-    def reset(self) -> None:
-        """Forget past readings."""
-        ...
-
-
 class Validator(ABC, Generic[PolicyT]):
     """Scores policies on the same validation episodes as they train.
 
@@ -104,84 +88,30 @@ class Validator(ABC, Generic[PolicyT]):
     def score(self, policy: PolicyT) -> Score:
         """Run the policy without noise. The figures become a point of the learning curve."""
 
-    @abstractmethod
     def describe(self, score: Score) -> str:
         """Put a score into a few words, for the progress line."""
+        return f"{self.key} {score[self.key]:.4g}"
 
     def close(self) -> None:
-        """Let go of simulators."""
+        """Release the simulators that validation holds."""
 
 
-class Task(ABC, Generic[ConfigT, PolicyT]):
-    """A control problem, as training, the commands and the reports see it.
+class Trainable(ABC, Generic[ConfigT, PolicyT]):
+    """What training needs of a task: environments, and a policy for the weights that it learns.
 
-    Making one reads and checks the config's input files. It imports neither torch nor Ray. A task is pickled
-    to env runners, so it holds no socket and no open file.
+    Only `make_env` has no default.
 
     Attributes:
-        config_class: The task's subclass of `Config`.
-        config: This run's settings.
-        num_agents: The agents of one environment.
-        observation_space: Of one environment; see `core.env`.
+        config: The configuration of this run.
+        num_agents: How many agents one environment has.
+        observation_space: The observation of one environment; see `core.env`.
         normalizes_observations: Whether training keeps a running mean and variance of the entry `local`.
-        simulator_kind: The name under which a pool serves the task's simulators; see docs/protocol.md.
-        evaluates_in_pool: Whether validation and testing need the pool's simulators too.
     """
 
-    config_class: ClassVar[type[Config]]
     normalizes_observations: ClassVar[bool] = True
-    simulator_kind: ClassVar[str] = ""
-    evaluates_in_pool = False
+    config: ConfigT
     num_agents: int
     observation_space: spaces.Dict
-
-    def __init__(self, config: ConfigT) -> None:
-        """Read and check the input.
-
-        Raises:
-            InputError: If a file or a value cannot be used.
-        """
-        self.config = config
-        for key, code in named_code(config).items():
-            code.load(key)
-
-    # Input
-
-    def check(self) -> None:
-        """Refuse, before Ray starts, what would fail in training or evaluation.
-
-        Raises:
-            InputError: With the key at fault.
-        """
-        config = self.config
-        check_network(config.network, shapes_of(self.observation_space))
-        agents = {"agents": self.num_agents}
-        batch = {"training.envs": config.training.envs or 1, "training.fragment_steps": config.fragment_steps}
-        check_product(batch | agents, MOST_IN_A_BATCH)
-        if config.training.is_off_policy:
-            check_product({"training.batch_steps": config.training.batch_steps} | agents, MOST_IN_A_BATCH)
-            check_product({"training.buffer_steps": config.training.buffer_steps} | agents, MOST_IN_MEMORY)
-
-    def check_training(self) -> None:
-        """Refuse, as `check` does, what would serve for an evaluation but not for training."""
-
-    @abstractmethod
-    def describe(self) -> list[str]:
-        """Say what is simulated, in lines of the form `Name: text`."""
-
-    def describe_inputs(self) -> list[str]:
-        """Say in more detail what was understood of the input files, for `wind-rllib check`."""
-        return []
-
-    def plot_inputs(self) -> "Figure":
-        """Draw the input, for `wind-rllib check --plot`.
-
-        Raises:
-            InputError: If the task has nothing to draw.
-        """
-        raise InputError(f"--plot: draws a farm and its wind, and this is a {self.config.task} task.")
-
-    # Environments
 
     @abstractmethod
     def make_env(self, num_envs: int, simulators: Simulators | None = None) -> BatchEnv:
@@ -189,8 +119,11 @@ class Task(ABC, Generic[ConfigT, PolicyT]):
 
         Args:
             num_envs: How many are stepped together.
-            simulators: A pool's, with `num_envs` slots. Without them the simulation runs in this process.
+            simulators: `num_envs` slots in a pool. Without them the simulation runs in this process.
         """
+
+    def check_training(self) -> None:
+        """Raise `InputError` for a config that could be evaluated but not trained."""
 
     def default_num_envs(self) -> int:
         """Choose `training.envs` for a simulation in this process, where the config leaves it out."""
@@ -204,23 +137,16 @@ class Task(ABC, Generic[ConfigT, PolicyT]):
         one_by_one = np.eye(self.num_agents, dtype=bool)
         return one_by_one[::-1] if order == "reverse" else one_by_one
 
-    def simulator_factory(self) -> Callable[[], Simulator]:
-        """Give what a pool's worker calls to make the simulator that it serves. It must be picklable.
+    def shared_by_trials(self, searched: list[str]) -> Flat:
+        """Compute once the settings that every trial of a sweep would otherwise compute for itself.
 
-        Raises:
-            InputError: If the task cannot run in a pool.
+        Args:
+            searched: The dotted keys that the sweep varies.
+
+        Returns:
+            Values by dotted key, which are written into the trials' configs.
         """
-        raise InputError(f"remote: a {self.config.task} task has no simulator for a pool.")
-
-    def simulator_spec(self) -> Arrays:
-        """Give the arrays, by name and shape, that the workers of a pool must offer."""
-        return self.simulator_factory()().spec
-
-    def worker_environment(self) -> dict[str, str]:
-        """Give the environment variables that a pool's worker must be started with."""
         return {}
-
-    # Policies
 
     @classmethod
     def policy_class(cls) -> type[PolicyT]:
@@ -244,6 +170,30 @@ class Task(ABC, Generic[ConfigT, PolicyT]):
         )
         return kind(description, weights)
 
+
+class Evaluable(ABC, Generic[ConfigT, PolicyT]):
+    """What evaluation needs of a task: a score while a policy trains, and a report when it is done.
+
+    Attributes:
+        config: The configuration of this run.
+    """
+
+    config: ConfigT
+
+    @abstractmethod
+    def validator(self, compute: Compute) -> Validator[PolicyT]:
+        """Prepare the validation episodes and their baselines. The caller closes the validator."""
+
+    @abstractmethod
+    def evaluate(self, policy: PolicyT, curve: LearningCurve, compute: Compute) -> Report:
+        """Compare a policy with the baselines on the test episodes.
+
+        Args:
+            policy: The policy that did best in validation.
+            curve: Its validation scores during training. It is empty when a stored policy is evaluated.
+            compute: Cores and simulators to use.
+        """
+
     def check_policy(self, policy: PolicyT) -> None:
         """Refuse a stored policy that cannot act here, and give notice of conditions that it never met.
 
@@ -255,86 +205,67 @@ class Task(ABC, Generic[ConfigT, PolicyT]):
                 f"task: the policy is for a {policy.description.task} task, not {self.config.task}."
             )
 
-    # Evaluation
-
-    @abstractmethod
-    def validator(self, compute: Compute) -> Validator[PolicyT]:
-        """Prepare the validation episodes and their baselines. The caller closes the validator."""
-
-    @abstractmethod
-    def evaluate(self, policy: PolicyT, curve: LearningCurve, compute: Compute) -> Report:
-        """Compare a policy with the baselines on the test episodes.
-
-        Args:
-            policy: The one that did best in validation.
-            curve: Of its training, for the report. It is empty when a stored policy is evaluated.
-            compute: Cores and simulators to use.
-        """
-
-    @abstractmethod
     def summarize(self, results: Results) -> str:
-        """Put a report's results into a table for the terminal."""
+        """Put a report's results into a table for the terminal. By default each number gets a column."""
+        controllers = results["controllers"]
+        figures = (figure for one in controllers.values() for figure in one.items())
+        keys = dict.fromkeys(key for key, value in figures if isinstance(value, int | float))
+        return aligned(controller_rows(controllers, [Column(key, key, None, ".4g") for key in keys]))
 
-    def shared_by_trials(self, searched: list[str]) -> Flat:
-        """Work out once what every trial of a sweep over the keys `searched` would work out alike.
 
-        Returns:
-            Values by dotted key, which are written into the trials' configs.
-        """
-        return {}
+class Task(Trainable[ConfigT, PolicyT], Evaluable[ConfigT, PolicyT]):
+    """A control problem that can be trained and evaluated.
 
-    # Deploying
+    A subclass sets `config_class`, `num_agents` and `observation_space`, and writes `make_env`, `validator`
+    and `evaluate`. Making one reads and checks the config's input files, and imports neither torch nor Ray.
+    A task is pickled to env runners, so it holds no socket and no open file.
 
-    def optimize(self, compute: Compute) -> Report:
-        """Make a controller without learning, and compare it with the baselines.
+    Attributes:
+        config_class: The task's subclass of `Config`.
+    """
 
-        Raises:
-            InputError: If the task has no such controller.
-        """
-        raise InputError(f"task: a yaw table is not for a {self.config.task} task.")
+    config_class: ClassVar[type[Config]]
 
-    def export(self, policy: PolicyT, folder: Path) -> TableFiles:
-        """Give a trained run's controller as a yaw table.
-
-        Args:
-            policy: The run's.
-            folder: The run's, which holds the files of its report.
+    def __init__(self, config: ConfigT) -> None:
+        """Read and check the input.
 
         Raises:
-            InputError: If the task's controllers have no table.
+            InputError: If a file or a value cannot be used.
         """
-        raise InputError(f"task: a yaw table is not for a {self.config.task} task.")
+        self.config = config
+        for key, code in named_code(config).items():
+            code.load(key)
 
-    @classmethod
-    def load_controller(
-        cls, config: ConfigT, policy: PolicyT | None, folder: Path, name: str | None, farm: Farm | None
-    ) -> Controller:
-        """Make a controller of a stored run, in a fresh state. Only the input that it needs is read.
-
-        Args:
-            config: The run's.
-            policy: The run's, if it has one.
-            folder: The run's, which holds the files of its report.
-            name: One of the run's `controllers`. None asks for the one to deploy.
-            farm: The farm to control, if not the run's own.
+    def check(self) -> None:
+        """Refuse, before Ray starts, what would fail in training or evaluation.
 
         Raises:
-            InputError: If the run has no such controller to deploy.
+            InputError: With the key at fault.
         """
-        raise InputError(f"{folder}: a {config.task} run has no controller. Use load_policy.")
+        config = self.config
+        check_network(config.network, shapes_of(self.observation_space))
+        agents = {"agents": self.num_agents}
+        batch = {"training.envs": config.training.envs or 1, "training.fragment_steps": config.fragment_steps}
+        check_product(batch | agents, MOST_IN_A_BATCH)
+        if config.training.is_off_policy:
+            check_product({"training.batch_steps": config.training.batch_steps} | agents, MOST_IN_A_BATCH)
+            check_product({"training.buffer_steps": config.training.buffer_steps} | agents, MOST_IN_MEMORY)
+
+    def describe(self) -> list[str]:
+        """Say what is simulated, in lines of the form `Name: text`."""
+        return [f"Task:  {self.config.task}, {self.num_agents} agents"]
 
 
 AnyTask = Task[Any, Any]
 
 
-def only_policy(policy: PolicyT | None, folder: Path, name: str | None) -> PolicyT:
-    """Serve `load_controller` of a task whose baselines cannot be deployed.
+class ShowsInputs(ABC):
+    """A task that can show `wind-rllib check` what it understood of its input files."""
 
-    Raises:
-        InputError: If another controller is asked for, or the run has no policy.
-    """
-    if name not in (None, "policy"):
-        raise InputError(f"{folder}: of this run's controllers only 'policy' can be deployed, not '{name}'.")
-    if policy is None:
-        raise InputError(f"{folder}: holds no trained policy.")
-    return policy
+    @abstractmethod
+    def describe_inputs(self) -> list[str]:
+        """Describe the input in more detail than `Task.describe` does."""
+
+    @abstractmethod
+    def plot_inputs(self) -> "Figure":
+        """Draw the input."""

@@ -1,20 +1,16 @@
 """Static yaw optimisers: the best yaw for steady, perfectly known wind."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from wind_rllib.arrays import Floats, Ints
+from wind_rllib.arrays import Floats, Ints, ParallelMap
 from wind_rllib.optimize import coordinate, joint
 from wind_rllib.optimize.search import Method, OptimizerSettings, Search
 from wind_rllib.progress import track
 from wind_rllib.wakes.base import Cases, WakeModel
-
-# Like `map`, and free to do the work elsewhere.
-ParallelMap = Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]]
 
 METHODS: dict[Method, Callable[[Search], None]] = {
     "alternating": partial(coordinate.alternate, response=coordinate.best_response),

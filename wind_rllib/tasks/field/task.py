@@ -9,13 +9,15 @@ from typing import TYPE_CHECKING, Any
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_A_BATCH, check_product
 from wind_rllib.core.rollout import HeldOut, held_out_rng
-from wind_rllib.core.task import Compute, LearningCurve, Report, Results, Task, Validator
+from wind_rllib.core.serving import ServesSimulators
+from wind_rllib.core.task import Compute, LearningCurve, Report, Results, ShowsInputs, Task, Validator
 from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize.table_files import TableFiles, closed
 from wind_rllib.remote.simulators import Simulator, Simulators
 from wind_rllib.site.build import build_farm, wind_and_site
 from wind_rllib.site.describe import describe_site, plot_site
+from wind_rllib.tasks.deployment import Deployable, MakesYawTables
 from wind_rllib.tasks.field import stored
 from wind_rllib.tasks.field.baselines import NAMES, Baselines, Tuning
 from wind_rllib.tasks.field.config import PAIRWISE, FieldConfig
@@ -48,7 +50,13 @@ AFFORDABLE_COST = 10.0  # a wake model that takes longer than this many times gc
 SMALL_FARM = 6  # turbines; Dynamiks takes hours for more
 
 
-class FieldTask(Task[FieldConfig, "FieldPolicy"]):
+class FieldTask(
+    Task[FieldConfig, "FieldPolicy"],
+    ShowsInputs,
+    ServesSimulators,
+    Deployable[FieldConfig, "FieldPolicy"],
+    MakesYawTables["FieldPolicy"],
+):
     """Each turbine is an agent that values its headings.
 
     Controllers are made in the pairwise model: the policy trains there unless it has a pool, and the

@@ -11,6 +11,7 @@ from wind_rllib.arrays import Arrays
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.networks.settings import shapes_of
 from wind_rllib.core.rollout import held_out_rng
+from wind_rllib.core.serving import ServesSimulators
 from wind_rllib.core.task import Compute, LearningCurve, Report, Results, Task
 from wind_rllib.errors import InputError
 from wind_rllib.remote.client import Pool
@@ -29,7 +30,7 @@ VALIDATION_EPISODES = 16
 TEST_EPISODES = 48
 
 
-class GymnasiumTask(Task[GymnasiumConfig, "GymnasiumPolicy"]):
+class GymnasiumTask(Task[GymnasiumConfig, "GymnasiumPolicy"], ServesSimulators):
     """Each number of the environment's action is an agent, and all share its reward."""
 
     config_class = GymnasiumConfig

@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.core.task import Controller
 from wind_rllib.errors import InputError
 from wind_rllib.remote.rosco import Adapter, Measurements, Offsets
 from wind_rllib.rotor.kernel_control import actuate_blades
 from wind_rllib.rotor.kernel_types import STEP_SECONDS
 from wind_rllib.rotor.simulator import Machine
+from wind_rllib.tasks.deployment import Controller
 
 WIND_SECONDS = 10.0  # the time constant with which the hub's wind stands for the rotor's
 TIME_TOLERANCE = 0.01  # seconds; ROSCO sends seven digits

@@ -14,7 +14,8 @@ from wind_rllib.core.config.keys import Flat, within
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import check_product
 from wind_rllib.core.rollout import HeldOut, held_out_rng
-from wind_rllib.core.task import Compute, Controller, LearningCurve, Report, Results, Task, only_policy
+from wind_rllib.core.serving import ServesSimulators
+from wind_rllib.core.task import Compute, LearningCurve, Report, Results, Task
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.progress import say
@@ -23,6 +24,7 @@ from wind_rllib.remote.simulators import Simulator, Simulators
 from wind_rllib.rotor.blade_pd import ClassicalGains
 from wind_rllib.rotor.ipc import Gains
 from wind_rllib.rotor.simulator import Inflow
+from wind_rllib.tasks.deployment import Controller, Deployable, only_policy
 from wind_rllib.tasks.pitch.baselines import ipc_controllers, tune
 from wind_rllib.tasks.pitch.classical import ClassicalSearch, as_vector, pd_controllers
 from wind_rllib.tasks.pitch.config import PitchConfig
@@ -51,7 +53,7 @@ MOST_KEPT_STEPS = 10_000_000  # of one controller's test episodes; their signals
 TUNING_CASES = 9, 6  # in turbulence, and in steady wind
 
 
-class PitchTask(Task[PitchConfig, "PitchPolicy"]):
+class PitchTask(Task[PitchConfig, "PitchPolicy"], ServesSimulators, Deployable[PitchConfig, "PitchPolicy"]):
     """The agents are a turbine's blades, or the components of their pitch in the Coleman frame."""
 
     config_class = PitchConfig

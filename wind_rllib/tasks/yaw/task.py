@@ -11,16 +11,8 @@ import numpy as np
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_MEMORY, check_product
-from wind_rllib.core.task import (
-    Compute,
-    Controller,
-    LearningCurve,
-    Report,
-    Results,
-    Task,
-    Validator,
-    only_policy,
-)
+from wind_rllib.core.serving import ServesSimulators
+from wind_rllib.core.task import Compute, LearningCurve, Report, Results, ShowsInputs, Task, Validator
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize import Optimum, optimize_yaw
@@ -30,6 +22,7 @@ from wind_rllib.progress import say, track
 from wind_rllib.remote.simulators import Simulator, Simulators
 from wind_rllib.site.build import build_farm
 from wind_rllib.site.describe import describe_site, plot_site
+from wind_rllib.tasks.deployment import Controller, Deployable, MakesYawTables, only_policy
 from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, OffsetController, run_optimizer
 from wind_rllib.tasks.yaw.config import YawConfig
 from wind_rllib.tasks.yaw.controller.domain import Domain
@@ -57,7 +50,13 @@ ROTORS_PER_ITERATION = 4096  # farms times turbines times steps, where `training
 ROTORS_PER_CHUNK = 40_000  # of an exported table, between two progress lines
 
 
-class YawTask(Task[YawConfig, "YawPolicy"]):
+class YawTask(
+    Task[YawConfig, "YawPolicy"],
+    ShowsInputs,
+    ServesSimulators,
+    Deployable[YawConfig, "YawPolicy"],
+    MakesYawTables["YawPolicy"],
+):
     """Each turbine is an agent that sets its yaw.
 
     Attributes:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from wind_rllib.core.serving import worker_job
+from wind_rllib.core.serving import as_served, worker_job
 from wind_rllib.core.task import AnyTask
 from wind_rllib.progress import Throttle, say
 from wind_rllib.remote.broker import Broker
@@ -71,7 +71,7 @@ def pool_of(task: AnyTask, seeds: int = 1) -> Iterator[Pool | None]:
             keepers.append(kind.options(**options).remote())
             runs.append(keepers[-1].run.remote(job, size, settings.restarts))
         pool = Pool(broker.endpoint, keys, settings)
-        _await_workers(pool, task.simulator_kind, runs)
+        _await_workers(pool, as_served(task).simulator_kind, runs)
         yield pool
     finally:
         for keeper in keepers:

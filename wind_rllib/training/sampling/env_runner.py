@@ -25,6 +25,7 @@ from wind_rllib.core.networks.layers import Tensors
 from wind_rllib.core.normalization import Normalization
 from wind_rllib.core.policy import Policy
 from wind_rllib.core.rollout import held_out_rng
+from wind_rllib.core.serving import as_served, evaluates_in_pool
 from wind_rllib.training.cluster.resources import envs_per_runner
 from wind_rllib.training.sampling.episodes import EpisodeLog
 from wind_rllib.training.sampling.experience import Batch, concatenated, num_rows
@@ -136,7 +137,7 @@ class BatchEnvRunner(EnvRunner):
 
     def evaluate(self, policy: Policy, episodes: int) -> SampleSummary:
         """Run a policy without noise for some episodes, which are the same at each call."""
-        pool = self.config.inputs.pool if self.task.evaluates_in_pool else None
+        pool = self.config.inputs.pool if evaluates_in_pool(self.task) else None
         envs = self._make_envs(episodes, pool, join=False)
         envs.measure_returns()
         log = EpisodeLog(self, envs, episodes)
@@ -186,7 +187,8 @@ class BatchEnvRunner(EnvRunner):
         """A runner that could be built has all that it needs."""
 
     def _make_envs(self, count: int, pool: Any, join: bool) -> BatchEnv:
-        return self.task.make_env(count, pool and pool.simulators(self.task.simulator_kind, count, join))
+        simulators = pool and pool.simulators(as_served(self.task).simulator_kind, count, join)
+        return self.task.make_env(count, simulators)
 
     def _roll_out(self, samples: int, plan: Plan, rng: np.random.Generator) -> Fragment:
         """Step until there are enough samples or an episode ends."""
