@@ -8,6 +8,7 @@ import gymnasium
 if TYPE_CHECKING:  # for editors and type checkers; `__getattr__` does the same at run time
     from wind_rllib.api.deploy import load_controller
     from wind_rllib.api.evaluate import evaluate
+    from wind_rllib.api.fit_farm import Fit, fit_farm
     from wind_rllib.api.rllib import algorithm_config
     from wind_rllib.api.runs import Run
     from wind_rllib.api.train import train
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Cases",
     "Farm",
+    "Fit",
     "Flow",
     "InputError",
     "Notice",
@@ -30,6 +32,7 @@ __all__ = [
     "WakeModel",
     "algorithm_config",
     "evaluate",
+    "fit_farm",
     "load_controller",
     "load_policy",
     "load_table",
@@ -42,6 +45,7 @@ __all__ = [
 _MODULES = {
     "Cases": "wakes.base",
     "Farm": "farm.farm",
+    "Fit": "api.fit_farm",
     "Flow": "wakes.base",
     "InputError": "errors",
     "Notice": "errors",
@@ -49,6 +53,7 @@ _MODULES = {
     "WakeModel": "wakes.base",
     "algorithm_config": "api.rllib",
     "evaluate": "api.evaluate",
+    "fit_farm": "api.fit_farm",
     "load_controller": "api.deploy",
     "load_policy": "tasks.loading",
     "load_table": "optimize.table_files",

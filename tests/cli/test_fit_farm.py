@@ -136,6 +136,34 @@ def test_bad_input_gets_one_message_and_writes_nothing(truth, tmp_path, monkeypa
     assert not Path("out").exists()
 
 
+def test_python_writes_what_the_command_writes_and_returns_a_config_that_trains(truth, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    truth.layout.to_csv("farm.csv", index=False)
+    truth.table[:15_000].to_csv("a.csv", index=False)
+    truth.table[15_000:].to_parquet("b.parquet")
+    assert main(["fit", "farm", "a.csv", "b.parquet", "farm.layout=farm.csv", "--out", "a/a-farm-fit"]) == 0
+    fit = wr.fit_farm([tmp_path / "a.csv", "b.parquet"], ["farm.layout=farm.csv"])
+
+    assert isinstance(fit, wr.Fit) and fit.folder.resolve() == tmp_path / "a-farm-fit"
+    ours, theirs = (
+        {path.name: path.read_bytes() for path in one.iterdir()} for one in (fit.folder, Path("a/a-farm-fit"))
+    )
+    assert ours == theirs and len(ours) == 5
+    assert fit.results == stored(fit.folder)
+    assert np.abs(list(fit.results["northing_degrees"].values()) - truth.offsets[-1]).max() < 1
+    assert build_task(load_config(fit.config)).config.sensors.northing == fit.results["northing_degrees"]
+
+    layout = ["farm.layout=farm.csv"]
+    for arguments, message in [
+        (("a.csv", layout), "already holds farm.json"),
+        (("a.csv", layout[0]), "give a list of words"),
+        ((truth.table, layout), "not a table in memory"),
+        (("a.csv", layout, "s3://bucket/fit"), "a local folder"),
+    ]:
+        with pytest.raises(wr.InputError, match=message):
+            wr.fit_farm(*arguments)
+
+
 def test_a_stored_fit_opens_whole(tmp_path):
     path = FIXTURES / "format-1/fitted/farm.json"
     fitted = FittedFarm.load(path)

@@ -1,1 +1,1 @@
-"""Whole jobs, as the commands and Python callers run them: train, evaluate, optimize and deploy."""
+"""Whole jobs, as the commands and Python callers run them: check, train, evaluate, fit, serve and deploy."""

@@ -1,8 +1,7 @@
-"""The commands and their arguments. Each command is the `run` of the module of its name."""
+"""The commands and their arguments."""
 
-import os
 from argparse import ArgumentParser
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
 COMMANDS = {
@@ -22,13 +21,6 @@ COMMANDS = {
 }
 USUAL_BROKER = "tcp://127.0.0.1:5570"
 USUAL_ROSCO = "tcp://127.0.0.1:5555"
-
-
-def split_words(words: Sequence[str]) -> tuple[str | None, Sequence[str]]:
-    """Split a command's words into CONFIG, if there is one, and the overrides."""
-    if words and ("=" not in words[0] or os.path.isfile(words[0])):  # noqa: PTH113 (takes overlong names)
-        return words[0], words[1:]
-    return None, words
 
 
 def declare(parsers: Mapping[str, ArgumentParser]) -> None:

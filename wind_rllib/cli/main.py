@@ -7,10 +7,10 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
 from typing import Any, NoReturn
 
 import wind_rllib
+from wind_rllib.cli import commands
 from wind_rllib.cli.arguments import COMMANDS, declare
 from wind_rllib.errors import InputError, Notice, hint
 from wind_rllib.progress import SPELL_OUT
@@ -27,8 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     _own_the_output()
     try:
         command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
-        # Imported now, so that each command loads only what it needs.
-        import_module(f"wind_rllib.cli.{command}").run(**vars(arguments))
+        getattr(commands, command)(**vars(arguments))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

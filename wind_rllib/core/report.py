@@ -4,6 +4,7 @@ import base64
 import json
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
@@ -25,8 +26,8 @@ def write_report(folder: Path, config: Config, report: Report, training: Results
     """Write a report's files, report.html and results.json. The last marks the run as finished.
 
     Args:
-        folder: The run's.
-        config: The run's, which the page shows.
+        folder: The run's folder.
+        config: The run's configuration, which the page shows.
         report: What the task's evaluation found.
         training: The counters and the learning curve, with the keys of `UNTRAINED`.
 
@@ -35,18 +36,20 @@ def write_report(folder: Path, config: Config, report: Report, training: Results
     """
     header = {"format": FORMAT, "version": wind_rllib.__version__, "task": config.task}
     results = header | training | report.results
-    templates = Environment(
-        loader=FileSystemLoader([report.template.parent, SHARED_TEMPLATES]),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
-    page = templates.get_template(report.template.name).render(
-        config=config, config_text=dump_config(config), results=results, **report.context
+    page = render_page(
+        report.template, config=config, config_text=dump_config(config), results=results, **report.context
     )
     text = json.dumps(results, indent=2, allow_nan=False) + "\n"
     for name, content in (report.files | {"report.html": page, "results.json": text}).items():
         write_atomically(folder / name, content)
     return json.loads(text)
+
+
+def render_page(template: Path, **values: Any) -> str:
+    """Fill in a template that extends `base.html`, which needs `config`, `config_text` and `results`."""
+    loader = FileSystemLoader([template.parent, SHARED_TEMPLATES])
+    templates = Environment(loader=loader, autoescape=True, undefined=StrictUndefined)
+    return templates.get_template(template.name).render(values)
 
 
 def as_pictures(figures: Mapping[str, Figure | None]) -> dict[str, str | None]:

@@ -39,8 +39,6 @@ def read_config(
     Raises:
         InputError: If the file cannot be read, or a key or a value is wrong.
     """
-    if isinstance(overrides, str):
-        raise InputError(f"overrides: give a list of words, such as ['{overrides}'].")
     path = _locate(source, presets)
     layers = _layers(path, presets)
     layers[-1] = {"name": path.stem} | layers[-1]
@@ -58,7 +56,7 @@ def changed_config(config: ConfigT, changes: Flat) -> ConfigT:
     """Copy a config with some values changed, as overrides would change them.
 
     Args:
-        config: Is left as it is.
+        config: The config to copy, which is not changed.
         changes: Values by dotted key.
 
     Raises:
@@ -92,6 +90,8 @@ def parse_overrides(overrides: Sequence[str], file_keys: Collection[str] = ()) -
     Raises:
         InputError: If a word has another form, or its value is not valid YAML.
     """
+    if isinstance(overrides, str):
+        raise InputError(f"overrides: give a list of words, such as ['{overrides}'].")
     given: Flat = {}
     for override in overrides:
         key, equals, text = str(override).partition("=")

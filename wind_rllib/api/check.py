@@ -1,11 +1,9 @@
-"""`wind-rllib check`."""
+"""Reading a config and its files without running anything."""
 
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 from wind_rllib.api.runs import new_file
-from wind_rllib.cli.arguments import split_words
 from wind_rllib.core.task import ShowsInputs
 from wind_rllib.errors import InputError
 from wind_rllib.files.text import write_atomically
@@ -14,12 +12,20 @@ from wind_rllib.tasks.loading import build_task, load_config
 from wind_rllib.training.sweep.space import check_points, trial_count
 
 
-def run(words: Sequence[str], plot: Path | None) -> None:
-    """Read all input, and say what was understood."""
-    config = load_config(*split_words(words))
+def check(source: str | None, overrides: Sequence[str], plot: Path | None) -> None:
+    """Read all input, and say what was understood. Of a sweep, the first trial is described.
+
+    Args:
+        source: A preset's name or a YAML file. By default `horns-rev`.
+        overrides: Words of the form `key.path=value`.
+        plot: A new PNG file for a picture of the input.
+
+    Raises:
+        InputError: If any input cannot be used, or the task has nothing to plot.
+    """
+    config = load_config(source, overrides)
     plot = plot and new_file(plot)
     sweep = config.sweep
-    logging.getLogger("wind_rllib").setLevel(logging.DEBUG)
     task = build_task(check_points(config, sweep)[0] if sweep else config)
     lines = task.describe()
     figure = None

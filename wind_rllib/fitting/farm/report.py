@@ -2,18 +2,16 @@
 
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
-
 import wind_rllib
-from wind_rllib.cli import farm_plots
-from wind_rllib.core.report import SHARED_TEMPLATES, as_pictures
+from wind_rllib.core.report import as_pictures, render_page
 from wind_rllib.core.tables import Rows, aligned, cell
 from wind_rllib.farm.farm import Farm
+from wind_rllib.fitting.farm import plots
 from wind_rllib.scada.cleaning import Cleaned
 from wind_rllib.scada.fit import FarmFit
 from wind_rllib.scada.fitted import FittedFarm
 
-TEMPLATE = Path(__file__).with_name("farm_report.html")
+TEMPLATE = Path(__file__).with_name("report.html")
 NOISES = {
     "vane_noise_degrees": ("Noise of a vane, °", 1),
     "own_vane_bias_degrees": ("Error of a vane that lasts two hours, °", 1),
@@ -34,16 +32,12 @@ def summary(fitted: FittedFarm) -> str:
 def page(name: str, cleaned: Cleaned, farm: Farm, fit: FarmFit, config_text: str) -> str:
     """Make the report, which needs no other file."""
     figures = {
-        "wakes": farm_plots.energy_ratios(cleaned, farm, fit),
-        "offsets": farm_plots.offsets(cleaned.scada, farm, fit),
-        "curve": farm_plots.curve_and_wind(cleaned, farm, fit),
+        "wakes": plots.energy_ratios(cleaned, farm, fit),
+        "offsets": plots.offsets(cleaned.scada, farm, fit),
+        "curve": plots.curve_and_wind(cleaned, farm, fit),
     }
-    templates = Environment(
-        loader=FileSystemLoader([TEMPLATE.parent, SHARED_TEMPLATES]),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
-    return templates.get_template(TEMPLATE.name).render(
+    return render_page(
+        TEMPLATE,
         config={"name": name},
         config_text=config_text,
         results={"version": wind_rllib.__version__},

@@ -44,10 +44,10 @@ def config_text(fitted: FittedFarm, farm: dict[str, Any], has_wind: bool, name: 
     """Write the keys that the SCADA can set, on top of the `field` preset.
 
     Args:
-        fitted: What was learnt.
+        fitted: The content of farm.json.
         farm: The config's `farm` section.
         has_wind: Whether `WIND_FILE` stands beside the config.
-        name: For its runs.
+        name: The config's `name`, which its runs are called by.
     """
     keys = {key: np.round(value, 4).tolist() for key, value in _estimated_keys(fitted).items()}
     if has_wind:

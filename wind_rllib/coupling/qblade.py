@@ -1,14 +1,13 @@
-"""`wind-rllib qblade`: checks our assumptions about QBlade's library against a real one."""
+"""Checking our assumptions about QBlade's library against a real one."""
 
 import threading
-from collections.abc import Sequence
 from contextlib import closing
-from pathlib import Path
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.core.config.load import expect
+from wind_rllib.core.config.schema import Config
 from wind_rllib.core.serving import worker_job
 from wind_rllib.core.tables import aligned
 from wind_rllib.progress import say
@@ -19,7 +18,6 @@ from wind_rllib.remote.simulators import Simulators
 from wind_rllib.remote.supervisor import Supervisor
 from wind_rllib.rotor import kernel_types as at
 from wind_rllib.rotor.coleman import blade_azimuths, to_fixed
-from wind_rllib.tasks.loading import load_config
 from wind_rllib.tasks.pitch.config import PitchConfig
 from wind_rllib.tasks.pitch.env.scenario import PitchScenario, as_options
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines
@@ -30,26 +28,14 @@ EXTRA_PITCH = 2.0  # degrees
 TOLERANCE = 0.35
 
 
-def run(library: Path, project: Path, overrides: Sequence[str]) -> None:
-    """Run one steady wind in QBlade and in our own turbine, and print their figures side by side.
-
-    Args:
-        library: QBlade's shared library.
-        project: A .qpr or .sim file, with a controller.
-        overrides: Changes to `pitch-steady`, such as `rotor.turbine`.
+def compare_with_own_turbine(config: Config) -> None:
+    """Run a pitch config's steady wind in QBlade and in our own turbine, and print both sets of figures.
 
     Raises:
-        InputError: If a file or an override cannot be used.
+        InputError: If the config is another task's, or a file that it names cannot be used.
         PoolError: If the simulation fails, or a figure differs by more than `TOLERANCE`.
     """
-    given = [
-        f"rotor.qblade_library={library}",
-        f"rotor.qblade_project={project}",
-        "remote.workers=1",
-        "wind={speed: 16, yaw: [0]}",
-    ]
-    config = expect(load_config("pitch-steady", [*given, *overrides]), PitchConfig, "QBlade")
-    task = PitchTask(config)
+    task = PitchTask(expect(config, PitchConfig, "QBlade"))
     scenario = task.scenario
     broker = Broker(f"tcp://{LOOPBACK}:0", None)
     supervisor = Supervisor(worker_job(task, broker.endpoint, None), 1, 0)

@@ -1,12 +1,15 @@
-"""`wind-rllib fit`. Each kind writes a model and a plot of it against its data."""
+"""Fitting wind, prices, loads and wake surrogates.
+
+Each function writes its model to the file `out`, says how to use it, and returns a picture of the model
+against its data. Its `overrides` are words of the form `key=value`. Bad input raises `InputError`.
+"""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from wind_rllib.api.runs import check_writable
-from wind_rllib.cli.arguments import split_words
+from wind_rllib.arrays import ParallelMap
 from wind_rllib.core.config.load import expect, settings_from
 from wind_rllib.core.tables import aligned, cell
 from wind_rllib.errors import InputError
@@ -25,7 +28,6 @@ from wind_rllib.tasks.lifetime.price_files import read_prices
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.tasks.yaw.config import YawConfig
 from wind_rllib.tasks.yaw.env.build import build_scenario
-from wind_rllib.training import cluster
 from wind_rllib.wakes import surrogate
 from wind_rllib.wind import fitted
 from wind_rllib.wind.series_files import Combine, as_series, read_wind
@@ -33,7 +35,7 @@ from wind_rllib.wind.series_files import Combine, as_series, read_wind
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FILES = {
+FILE_NAMES = {
     "wind": fitted.FILE_NAME,
     "prices": prices.FILE_NAME,
     "loads": loads.FILE_NAME,
@@ -49,37 +51,10 @@ class _PriceReading(ReadSettings):
     zone: str | None = None
 
 
-def run(kind: str, out: Path | None, **arguments: Any) -> None:
-    """Fit one kind of model into a new folder."""
-    if kind == "farm":
-        from wind_rllib.cli import fit_farm  # loads Arrow
-
-        fit_farm.run(arguments["words"], out)
-        return
-    source = Path(arguments.get("file") or arguments.get("source") or "farm")
-    folder = cluster.lasting_path(
-        out or Path(f"{source.name if source.name in BUILT_IN else source.stem}-{kind}-fit")
-    )
-    model = folder / FILES[kind]
-    plot = folder / f"{kind}_fit.png"
-    if model.exists() or plot.exists():
-        raise InputError(f"--out {folder}: already holds a fit. Choose another folder.")
-    check_writable(folder)
-    kinds: dict[str, Callable[..., Figure]] = {
-        "wind": _wind,
-        "prices": _prices,
-        "loads": _loads,
-        "surrogate": _surrogate,
-    }
-    figure = kinds[kind](model, **arguments)
-
-    from wind_rllib.charts import png_bytes
-
-    write_atomically(plot, png_bytes(figure))
-    say(f"Fit against data: {plot}")
-
-
-def _wind(out: Path, file: Path, overrides: Sequence[str], turbulence_intensity: float | None) -> "Figure":
+def write_wind_model(
+    out: Path, file: Path, overrides: Sequence[str], turbulence_intensity: float | None
+) -> "Figure":
+    """Fit wind processes to measurements. A `turbulence_intensity` takes the place of the file's column."""
     if turbulence_intensity is not None and not 0 < turbulence_intensity <= 1:
         raise InputError(f"--turbulence-intensity: must be a fraction above 0, not {turbulence_intensity:g}.")
     constant = None if turbulence_intensity is None else (turbulence_intensity, turbulence_intensity)
@@ -97,19 +72,23 @@ def _wind(out: Path, file: Path, overrides: Sequence[str], turbulence_intensity:
     return fit_against_data(series, model)
 
 
-def _prices(out: Path, file: Path, overrides: Sequence[str]) -> "Figure":
+def write_price_model(out: Path, file: Path, overrides: Sequence[str]) -> "Figure":
+    """Fit mean prices by month and hour to a series of prices."""
     settings = settings_from(_PriceReading, overrides)
     series = read_prices(file, settings.zone, settings, "")
     table = prices.PriceTable.fit(series)
     write_atomically(out, table.model_dump_json(indent=1))
     say(f"Read {series.describe()}\nUse: prices.model={out}")
 
-    from wind_rllib.cli.fit_plots import price_fit
+    from wind_rllib.fitting.plots import price_fit
 
     return price_fit(series, table)
 
 
-def _loads(out: Path, source: str, overrides: Sequence[str], points: int) -> "Figure":
+def write_load_model(
+    out: Path, source: str, overrides: Sequence[str], points: int, parallel_map: ParallelMap
+) -> "Figure":
+    """Fit fatigue loads to a table, to OpenFAST's output, or to a rotor simulated in `points` inflows."""
     settings = settings_from(ReadSettings, overrides)
     if source not in BUILT_IN and is_openfast_folder(Path(source)):
         if overrides:
@@ -119,11 +98,11 @@ def _loads(out: Path, source: str, overrides: Sequence[str], points: int) -> "Fi
         if not 64 <= points <= 2**17:
             raise InputError(f"--points: must be from 64 to {2**17:,}, not {points}.")
         rotor = load_rotor(source)
-        data = load_data.simulated_data(Machine(rotor, rotor.actuator), points, cluster.parallel_map)
+        data = load_data.simulated_data(Machine(rotor, rotor.actuator), points, parallel_map)
     else:
         data = load_data.read_load_table(Path(source), settings)
 
-    from wind_rllib.cli.fit_plots import load_fit
+    from wind_rllib.fitting.plots import load_fit
     from wind_rllib.loads.fit import fit_loads
 
     say(f"Fitting to {data.source}")
@@ -137,10 +116,17 @@ def _loads(out: Path, source: str, overrides: Sequence[str], points: int) -> "Fi
     return load_fit(data, model)
 
 
-def _surrogate(out: Path, words: Sequence[str], cases: int, epochs: int) -> "Figure":
+def write_surrogate(
+    out: Path,
+    source: str | None,
+    overrides: Sequence[str],
+    cases: int,
+    epochs: int,
+    parallel_map: ParallelMap,
+) -> "Figure":
+    """Train a graph network for `epochs` passes over `cases` farms that the config's wake model solves."""
     if not (100 <= cases <= 2_000_000 and 1 <= epochs <= 10_000):
         raise InputError("--cases must be from 100 to 2,000,000, and --epochs from 1 to 10,000.")
-    source, overrides = split_words(words)
     config = expect(load_config(source or "lifetime", overrides), YawConfig, "a surrogate")
     scenario = build_scenario(config)
     if len(scenario.farm.types) > 1:
@@ -148,12 +134,12 @@ def _surrogate(out: Path, words: Sequence[str], cases: int, epochs: int) -> "Fig
             f"farm: a surrogate is for one turbine type, and this farm has {scenario.farm.describe()}."
         )
 
-    from wind_rllib.cli import fit_plots
-    from wind_rllib.tasks.yaw import surrogate as surrogate_fit
+    from wind_rllib.fitting.plots import surrogate_fit
+    from wind_rllib.tasks.yaw.surrogate import fit_surrogate, stand_in_farm
 
-    teacher = build_model(config, surrogate_fit.stand_in_farm(scenario.farm), site_of(scenario.model))
-    model, powers = surrogate_fit.fit_surrogate(teacher, scenario, cases, epochs, cluster.parallel_map)
+    teacher = build_model(config, stand_in_farm(scenario.farm), site_of(scenario.model))
+    model, powers = fit_surrogate(teacher, scenario, cases, epochs, parallel_map)
     write_tensors(out, model.weights, model.description.model_dump(mode="json"))
     rows = [[name, cell(value, None, ".4f")] for name, value in model.description.held_out.items()]
     say(f"{aligned([['On unseen layouts', ''], *rows])}\nUse: wake_model={out}")
-    return fit_plots.surrogate_fit(powers)
+    return surrogate_fit(powers)

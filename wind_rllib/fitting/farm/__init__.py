@@ -1,0 +1,1 @@
+"""From a farm's SCADA to its findings, a report, and a config that trains a controller for it."""

@@ -1,0 +1,126 @@
+"""The input of `fit farm`: its keys, the SCADA files, and the farm that they are of."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from wind_rllib.core.config.keys import nest
+from wind_rllib.core.config.load import parse_overrides, settings_from
+from wind_rllib.errors import InputError
+from wind_rllib.farm.farm import Farm
+from wind_rllib.farm.layout import Layout
+from wind_rllib.farm.layout_files import read_layout
+from wind_rllib.farm.turbine_files import is_turbine_file
+from wind_rllib.files.text import looks_like_file
+from wind_rllib.progress import say
+from wind_rllib.scada.cleaning import Cleaned
+from wind_rllib.scada.columns import ScadaReading
+from wind_rllib.scada.curves import Sizes, derived_turbine
+from wind_rllib.scada.reading import read_scada
+from wind_rllib.scada.records import Scada
+from wind_rllib.site.build import build_farm
+from wind_rllib.site.config import FarmSettings
+
+SUFFIXES = {
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gz",
+    ".bz2",
+    ".xz",
+    ".zip",
+    ".parquet",
+    ".pq",
+    ".feather",
+    ".ftr",
+    ".xlsx",
+}
+
+
+class FitSettings(ScadaReading):
+    """The keys of `fit farm`: how to read the SCADA, and the `farm` section of a config."""
+
+    farm: FarmSettings
+
+
+def read_settings(overrides: Sequence[str]) -> FitSettings:
+    """Read `key=value` words. Paths become absolute, since the written config may be used from any folder."""
+    given = parse_overrides(overrides, ("farm.layout", "farm.turbine"))
+    if not nest(given).get("farm") or not given.get("farm.layout"):
+        raise InputError("farm.layout: give the turbines' names and positions, as in farm.layout=farm.csv.")
+    settings = settings_from(FitSettings, overrides)
+    paths = {
+        key: str(Path(name).expanduser().resolve())
+        for key, is_file in (("layout", looks_like_file), ("turbine", is_turbine_file))
+        if (name := getattr(settings.farm, key)) and is_file(name)
+    }
+    return settings.model_copy(update={"farm": settings.farm.model_copy(update=paths)})
+
+
+def scada_files(sources: Sequence[Path], farm: FarmSettings) -> list[Path]:
+    """List the SCADA files. A folder stands for the tables in it, other than the layout and the turbine."""
+    if not sources:
+        raise InputError("Give the SCADA files first. See: wind-rllib fit farm --help")
+    paths = []
+    for source in sources:
+        inside = sorted(source.rglob("[!.]*")) if source.is_dir() else []
+        tables = [path for path in inside if path.suffix.lower() in SUFFIXES] if source.is_dir() else [source]
+        tables = [path for path in tables if str(path.resolve()) not in (farm.layout, farm.turbine)]
+        if not tables and (source.is_dir() or len(sources) == 1):
+            raise InputError(f"{source}: holds no SCADA.")
+        paths += tables
+    return list(dict.fromkeys(paths))
+
+
+def known_farm(settings: FarmSettings) -> tuple[Layout, Farm | None]:
+    """Read the layout, and build the farm. The farm is None if its turbine must be derived from the SCADA."""
+    if not looks_like_file(settings.layout):
+        farm = build_farm(settings)
+        return Layout(farm.x, farm.y), farm
+    layout = read_layout(Path(settings.layout), settings.read, not settings.turbine)
+    if settings.turbine or layout.turbines:
+        return layout, build_farm(settings)
+    if settings.scale_to_rotor:
+        raise InputError("farm.scale_to_rotor: the SCADA is of the layout as it stands. Leave it out.")
+    for sizes in (layout.rotor_diameters, layout.rated_powers):
+        if sizes is not None and np.ptp(sizes) > 0.1 * sizes.max():
+            raise InputError(
+                f"{settings.layout}: has turbines of several sizes, and only one power curve can be derived. "
+                "Name each turbine's file in a column turbine_type."
+            )
+    return layout, None
+
+
+def read_records(paths: list[Path], layout: Layout, farm: Farm | None, settings: FitSettings) -> Scada:
+    """Read the SCADA, in which a turbine may go by any of its names in the layout."""
+    names = list(farm.names) if farm else layout.names or [str(place) for place in range(len(layout.x))]
+    aliases = {
+        other: name for column in layout.other_names for other, name in zip(column, names, strict=True)
+    }
+    aliases = {other: name for other, name in aliases.items() if other not in names}
+    scada = read_scada(paths, names, settings.model_copy(update={"names": aliases | settings.names}))
+    say(
+        f"{scada.shape[0]:,} times of {len(names)} turbines, {scada.step:g} s apart, "
+        f"from {scada.dates[0]} to {scada.dates[-1]}"
+    )
+    return scada
+
+
+def derived_farm(cleaned: Cleaned, layout: Layout, settings: FarmSettings) -> Farm:
+    """Build the farm with a turbine whose power curve is that of the SCADA."""
+    if not cleaned.scada.signals.keys() >= {"power", "speed"}:
+        raise InputError(
+            "farm.turbine: a power curve cannot be derived unless the SCADA has both power and wind speed. "
+            "Give the turbine, or name those columns in columns.power and columns.speed."
+        )
+    own = (layout.rotor_diameters, layout.hub_heights, layout.rated_powers)
+    diameter, height, power = (None if sizes is None else float(np.median(sizes)) for sizes in own)
+    sizes = Sizes(settings.rotor_diameter or diameter, settings.hub_height or height, power)
+    turbine = derived_turbine(cleaned.only("speed"), cleaned.only("power"), sizes)
+    say(
+        f"Power curve: {turbine.rated_power / 1e3:,.0f} kW from {turbine.rated_speed:g} m/s, "
+        f"for a rotor of {turbine.diameter:g} m"
+    )
+    switched_off = [layout.own_name(which) for which in settings.switched_off]
+    return Farm(layout.x, layout.y, turbine, names=layout.names, switched_off=switched_off)
