@@ -31,7 +31,7 @@ def shown(rng, envs, agents):
 
 
 def misses(action, observation):
-    return (action + observation["local"][..., 0]) ** 2
+    return (action + observation["local"])[..., 0] ** 2
 
 
 class MirrorEnv(BatchEnv):
@@ -108,7 +108,7 @@ def test_a_task_of_ones_own_trains_saves_loads_and_reports(config, tmp_path, loc
     assert "3 mirrors" in (run.folder / "report.html").read_text() and len(pictures_in(run.folder)) == 1
     observation = shown(np.random.default_rng(0), 5, 3)
     action = wr.load_policy(run.folder).mean_action(observation)
-    np.testing.assert_allclose(action, -observation["local"][..., 0], atol=0.25)
+    np.testing.assert_allclose(action, -observation["local"], atol=0.25)
     assert wr.evaluate(run, out=tmp_path / "again").results["controllers"]["policy"]["score"] == score
     task = task_of(config)
     assert task.describe() == ["Task:  mirror, 3 agents"]

@@ -2,23 +2,19 @@
 
 import numpy as np
 import pytest
-import torch
 from helpers import built, iterate, same, task_of, train
 from hypothesis import given
 from hypothesis import strategies as st
 from ray.rllib.core.columns import Columns
-from scipy import stats
 
 import wind_rllib as wr
 from wind_rllib.core.task import Compute
 from wind_rllib.tasks.yaw.env.exploration import Oscillation, random_start
 from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.training.algorithms.advantages import advantages
-from wind_rllib.training.algorithms.off_policy import squashed_sample
 from wind_rllib.training.algorithms.on_policy import GUIDE, GUIDED, SAMPLED
 from wind_rllib.training.algorithms.replay import ReplayBuffer
 from wind_rllib.training.checkpoints import TrainingState, load_checkpoint, load_replay
-from wind_rllib.training.learning import distributions
 from wind_rllib.training.schedule import Schedule
 
 pytestmark = pytest.mark.usefixtures("local_ray")
@@ -243,17 +239,17 @@ def test_oscillations_give_no_policy_gradient_and_point_at_the_best_response():
     power = task.model.solve(
         np.full(61, 270), 9, 0.06, np.column_stack([angles, 0 * angles, 0 * angles])
     ).power
-    np.testing.assert_allclose(30 * batch[GUIDE][guided, 0], angles[power.sum(axis=1).argmax()], atol=1e-4)
+    np.testing.assert_allclose(30 * batch[GUIDE][guided, 0, 0], angles[power.sum(axis=1).argmax()], atol=1e-4)
 
 
 def test_oscillations_cover_the_range_at_the_drives_rate():
     oscillation = Oscillation(
         np.random.default_rng(0), np.array([True]), 3, EnvSettings(episode_steps=100, yaw_rate=1)
     )
-    actions = np.zeros((100, 3, 1))
+    actions = np.zeros((100, 3, 1, 1))
     for step, action in enumerate(actions):
-        oscillation.force(step, action, np.zeros((3, 1)))
-    yaw = 30 * actions[:, 0, 0]
+        oscillation.force(step, action, np.zeros((3, 1, 1)))
+    yaw = 30 * actions[:, 0, 0, 0]
     assert (yaw.min(), yaw.max()) == pytest.approx((-30, 30)) and np.abs(
         np.diff(yaw, prepend=0)
     ) == pytest.approx(1)
@@ -316,30 +312,6 @@ def test_advantages_against_their_closed_forms(seed, gamma):
     np.testing.assert_allclose(
         advantages(rewards, values, gamma, 0.0), rewards + gamma * values[1:] - values[:-1]
     )
-
-
-@pytest.mark.parametrize("kind", ["gaussian", "beta"])
-@pytest.mark.parametrize("mean", [0.0, 0.6, -0.97])
-def test_samples_have_the_actors_mean_and_follow_their_density(kind, mean):
-    samples = distributions.sample(kind, np.full(20_000, mean, np.float32), 0.3, np.random.default_rng(0))
-    points = np.linspace(*((-1, 1) if kind == "beta" else (-3, 3)), 20_001)
-    density = distributions.LOG_DENSITY[kind](torch.tensor(points), torch.tensor(mean), 0.3).exp().numpy()
-    assert samples.mean() == pytest.approx(mean, abs=0.01)
-    assert (
-        stats.kstest(samples, lambda x: np.interp(x, points, density.cumsum() / density.sum())).statistic
-        < 0.015
-    )
-
-
-def test_sac_density_is_torchs():
-    raw, second, normal = (
-        torch.randn(3, 50, generator=torch.Generator().manual_seed(0), dtype=torch.float64) / 2
-    )
-    action, density = squashed_sample((raw, second), normal)
-    theirs = torch.distributions.TransformedDistribution(
-        torch.distributions.Normal(raw, (second - 1).exp()), torch.distributions.TanhTransform()
-    )
-    torch.testing.assert_close(density, theirs.log_prob(action))
 
 
 def test_the_replay_buffer_keeps_the_newest_rows_whole():

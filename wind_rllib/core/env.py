@@ -1,9 +1,12 @@
 """The batched environment that training steps, whatever it simulates and wherever it runs.
 
-An environment has agents, each with one action from -1 to 1 and one reward: a farm's turbines, a rotor's
-blades, or the numbers of a user's action. An observation is a dictionary of float32 arrays with the
-environments in their first axis. It always holds `active`, (envs, agents), which is 1 for an agent that
-acts; `core.networks` says which other entries each network reads.
+An environment has agents: a farm's turbines, a rotor's blades, or the numbers of a user's action. An action
+has the shape (envs, agents, dimensions), with values from -1 to 1; the task's `action_dimensions` says how
+many numbers an agent chooses in a step. Each agent gets one reward for all of them together.
+
+An observation is a dictionary of float32 arrays with the environments in their first axis. It always holds
+`active`, (envs, agents), which is 1 for an agent that acts; `core.networks` says which other entries each
+network reads.
 """
 
 from abc import ABC, abstractmethod
@@ -23,7 +26,7 @@ class Transition:
     """The outcome of one step of a batch.
 
     Attributes:
-        rewards: Each agent's, (envs, agents).
+        rewards: Each agent's reward, (envs, agents).
         team_reward: The one number that Gymnasium would give, (envs,). Episode returns are its sums.
         active: Which agents carried their action out, (envs, agents).
         terminated: Where the episode has ended and nothing follows, (envs,).
@@ -82,11 +85,11 @@ class Guide(Protocol):
     steps: int
 
     def force(self, step: int, action: Floats, mean_action: Floats) -> None:
-        """Overwrite its environments' rows of `action`. Both arrays are (envs, agents)."""
+        """Overwrite its environments' rows of `action`. Both arrays are (envs, agents, dimensions)."""
         ...
 
     def best_actions(self, rewards: Floats) -> Floats:
-        """Give the best action that it tried, (guided,), from rewards of shape (steps, envs, agents)."""
+        """Give the best action that it tried, (guided, dimensions), from rewards (steps, envs, agents)."""
         ...
 
 
@@ -114,8 +117,8 @@ class BatchEnv(ABC):
         """Take one step. Call `start_episodes` before the next one if any episode has ended.
 
         Args:
-            action: (envs, agents). Values beyond -1 and 1 are clipped.
-            mean_action: What the policy would have done without noise, for a counterfactual reward.
+            action: Shape (envs, agents, dimensions). Values beyond -1 and 1 are clipped.
+            mean_action: The policy's action without noise, of the same shape, for a counterfactual reward.
         """
 
     def assign_credit(
@@ -151,7 +154,7 @@ class BatchEnv(ABC):
         """
 
     def close(self) -> None:  # noqa: B027 (most environments hold nothing)
-        """Let go of simulators, and drop the running episodes."""
+        """Release the simulators, and drop the running episodes."""
 
 
 class SimulatorEnv(BatchEnv):
@@ -170,7 +173,7 @@ class SimulatorEnv(BatchEnv):
 
     def step(self, action: Floats, mean_action: Floats) -> Transition:
         slots = self._slots
-        actions = np.zeros((2, len(self.simulators.live), action.shape[1]))
+        actions = np.zeros((2, len(self.simulators.live), *action.shape[1:]))
         actions[:, slots] = action, mean_action
         ends = self.simulators.step(self._inputs(*actions))
         rewards, active, info = self._outcome()
@@ -202,7 +205,7 @@ class SimulatorEnv(BatchEnv):
 
     @abstractmethod
     def _inputs(self, action: Floats, mean_action: Floats) -> Arrays:
-        """Make the simulators' inputs from the actions."""
+        """Make the simulators' inputs from the actions, which are (slots, agents, dimensions)."""
 
     @abstractmethod
     def _outcome(self) -> tuple[Floats, Bools, Arrays]:

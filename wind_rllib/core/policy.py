@@ -11,7 +11,7 @@ from wind_rllib.core.networks.actor_critic import as_tensors, loaded_actor
 from wind_rllib.core.networks.settings import NetworkSettings, Shapes
 from wind_rllib.core.normalization import PREFIX, Normalization
 from wind_rllib.files.tensors import write_tensors
-from wind_rllib.settings import Settings
+from wind_rllib.settings import Count, Settings
 
 FORMAT = 1
 FILE_NAME = "policy.safetensors"
@@ -25,13 +25,14 @@ class Description(Settings):
     task: str
     network: NetworkSettings
     shapes: Shapes
+    action_dimensions: Count = 1
 
 
 class Policy:
     """A trained actor. Each task's subclass adds the methods that deploy it.
 
     Attributes:
-        description: The task, the network and the shapes of an observation.
+        description: The task, the network, the shapes of an observation and the size of an agent's action.
         weights: The actor's parameters by name, and the statistics that normalise its observations.
     """
 
@@ -47,20 +48,22 @@ class Policy:
         self.weights = weights
         self._normalization = Normalization.from_arrays(weights)
         parameters = {name: values for name, values in weights.items() if not name.startswith(PREFIX)}
-        self._actor = loaded_actor(description.shapes, description.network, parameters)
+        self._actor = loaded_actor(
+            description.shapes, description.network, description.action_dimensions, parameters
+        )
 
     def mean_action(self, observation: Arrays) -> Floats:
         """Act without noise.
 
         Args:
-            observation: A batch, as the task's environments give it.
+            observation: A batch of observations, as the task's environments give it.
 
         Returns:
-            Actions from -1 to 1, (envs, agents).
+            Actions from -1 to 1, (envs, agents, dimensions).
         """
         observation = self._normalization.apply(observation)
         envs, agents = observation["active"].shape
-        action = np.zeros((envs, agents), dtype=np.float32)
+        action = np.zeros((envs, agents, self.description.action_dimensions), dtype=np.float32)
         size = max(AGENTS_PER_PASS // agents, 1)
         with torch.inference_mode():
             for start in range(0, envs, size):

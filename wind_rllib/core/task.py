@@ -22,7 +22,8 @@ from wind_rllib.core.config.keys import Flat
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_A_BATCH, MOST_IN_MEMORY, check_product
-from wind_rllib.core.networks.settings import check_network, shapes_of
+from wind_rllib.core.networks.checks import check_network
+from wind_rllib.core.networks.settings import shapes_of
 from wind_rllib.core.tables import Column, aligned, controller_rows
 from wind_rllib.core.user_code import named_code
 from wind_rllib.errors import InputError
@@ -104,6 +105,7 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
     Attributes:
         config: The configuration of this run.
         num_agents: How many agents one environment has.
+        action_dimensions: How many numbers each agent chooses in a step.
         observation_space: The observation of one environment; see `core.env`.
         normalizes_observations: Whether training keeps a running mean and variance of the entry `local`.
     """
@@ -111,6 +113,7 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
     normalizes_observations: ClassVar[bool] = True
     config: ConfigT
     num_agents: int
+    action_dimensions: int = 1
     observation_space: spaces.Dict
 
     @abstractmethod
@@ -166,6 +169,7 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
             task=self.config.task,
             network=self.config.network,
             shapes=shapes_of(self.observation_space),
+            action_dimensions=self.action_dimensions,
             **self.policy_fields(),
         )
         return kind(description, weights)
@@ -243,7 +247,7 @@ class Task(Trainable[ConfigT, PolicyT], Evaluable[ConfigT, PolicyT]):
             InputError: With the key at fault.
         """
         config = self.config
-        check_network(config.network, shapes_of(self.observation_space))
+        check_network(config.network, shapes_of(self.observation_space), self.action_dimensions)
         agents = {"agents": self.num_agents}
         batch = {"training.envs": config.training.envs or 1, "training.fragment_steps": config.fragment_steps}
         check_product(batch | agents, MOST_IN_A_BATCH)

@@ -21,9 +21,9 @@ class ValueTask(Protocol):
 
 
 class ValueEnv(BatchEnv):
-    """Its `step` takes each agent's value of every choice, (envs, agents, choices), and acts on the best.
+    """An environment whose action is each agent's value of every choice, (envs, agents, choices).
 
-    It knows what every choice would have brought, so nothing needs exploring.
+    It carries out the best choice. It knows the reward of the others too, so nothing needs exploring.
     """
 
     @abstractmethod
@@ -31,7 +31,7 @@ class ValueEnv(BatchEnv):
         """Give targets for the steps since the last call, in which no episode ends before the last.
 
         Args:
-            last_values: The policy's, of the observation after the last step; (envs, agents, choices).
+            last_values: The policy's values after the last step, (envs, agents, choices).
             gamma: The discount for each step.
             trace: The λ of the λ-return.
 

@@ -66,7 +66,7 @@ def test_a_residual_of_zero_is_the_classical_controller_in_every_episode():
         alone = pd_controllers(task.scenario, task.config.env.residual_on.as_vector())(np.arange(2))
         for _ in range(15):
             expected = alone.step(env.simulators.outputs["signals"])
-            env.step(np.zeros((2, 3)), np.zeros((2, 3)))
+            env.step(np.zeros((2, 3, 1)), np.zeros((2, 3, 1)))
             np.testing.assert_allclose(sent[-1], expected)
     assert np.abs(sent[-1]).max() > 0.1
 

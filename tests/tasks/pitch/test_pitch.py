@@ -178,7 +178,7 @@ def test_a_pitch_run_learns_reports_and_deploys(tmp_path, local_ray):
     )
     controller, (seen, info) = policy.controller(), env.reset(seed=0)
     for _ in range(30):
-        action = policy.mean_action({"local": seen[None], "active": np.ones((1, 3), np.float32)})[0]
+        action = policy.mean_action({"local": seen[None], "active": np.ones((1, 3), np.float32)})[0, :, 0]
         np.testing.assert_allclose(controller.step(info), 4 * action, atol=1e-4)
         seen, *_, info = env.step(action)
     with pytest.raises(wr.InputError, match="power: expected 1 finite"):

@@ -1,4 +1,4 @@
-"""Actors and critics, each with one output for every agent."""
+"""Actors, which give each agent an action of one or more dimensions, and critics, which give it one value."""
 
 import copy
 from collections.abc import Callable, Iterator
@@ -20,62 +20,76 @@ NETWORKS: dict[str, Callable[[Shapes, NetworkSettings, int], nn.Module]] = {
     "mlp": FlatNetwork,
     "local": LocalNetwork,
 }
-ACTOR_OUTPUTS = 2
+OUTPUTS_PER_DIMENSION = 2  # of an actor: the mean action and an auxiliary output
+ACTION_GAIN = 3  # scales the actions among a critic's inputs
 PRIVILEGED = "privileged"
 
 
 class Actor(nn.Module):
-    """The part that is deployed. It is never shown the privileged readings."""
+    """The network that chooses actions, and the only one that is deployed. It never sees privileged readings.
 
-    def __init__(self, shapes: Shapes, settings: NetworkSettings) -> None:
+    Args:
+        shapes: The shape of each entry of one observation.
+        settings: The config's `network` section.
+        dimensions: How many numbers one agent's action has.
+    """
+
+    def __init__(self, shapes: Shapes, settings: NetworkSettings, dimensions: int = 1) -> None:
         super().__init__()
+        self.dimensions = dimensions
         kind = settings.actor
         make = kind.load("network.actor") if isinstance(kind, UserCode) else NETWORKS[kind]
-        self.network = make(_unprivileged(shapes), settings, ACTOR_OUTPUTS)
+        self.network = make(_unprivileged(shapes), settings, OUTPUTS_PER_DIMENSION * dimensions)
 
     def forward(self, observation: Tensors) -> tuple[Tensor, Tensor]:
-        """Run the network on a batch.
+        """Run the network on a batch of observations.
 
         Returns:
-            The mean action before it is squashed, and a second output that is PPO's value head or the log
-            of SAC's spread. Both are (envs, agents).
+            The mean action before `tanh`, and the auxiliary outputs; both are (envs, agents, dimensions).
+            SAC reads its log standard deviations from the latter. For PPO, the first is the value head.
         """
         outputs = self.network(_unprivileged(observation))
-        return outputs[..., 0], outputs[..., 1]
+        return outputs[..., : self.dimensions], outputs[..., self.dimensions :]
 
     def mean(self, observation: Tensors) -> Tensor:
-        """Give the mean action from -1 to 1, (envs, agents). It is 0 for an agent that is not active."""
-        return torch.tanh(self(observation)[0]) * observation["active"]
+        """Give the mean action from -1 to 1, (envs, agents, dimensions). It is 0 for an inactive agent."""
+        return squashed_mean(self(observation)[0], observation)
 
 
 class Critic(nn.Module):
-    """A network that sees the privileged readings too, and with `takes_actions` each agent's action."""
+    """A network that estimates each agent's return. It sees the privileged readings too.
 
-    def __init__(self, shapes: Shapes, settings: NetworkSettings, takes_actions: bool) -> None:
+    Args:
+        shapes: The shape of each entry of one observation.
+        settings: The config's `network` section.
+        action_inputs: How many numbers of each agent's action it is given: 0 for a state value.
+    """
+
+    def __init__(self, shapes: Shapes, settings: NetworkSettings, action_inputs: int) -> None:
         super().__init__()
         self._entry = "local" if settings.critic == "local" or "turbines" not in shapes else "turbines"
         self._rows, features = shapes[self._entry]
-        features += shapes.get(PRIVILEGED, (0,))[-1] + takes_actions * shapes["active"][0] // self._rows
+        features += shapes.get(PRIVILEGED, (0,))[-1] + action_inputs * shapes["active"][0] // self._rows
         self.network = NETWORKS[settings.critic](shapes | {self._entry: (self._rows, features)}, settings, 1)
 
     def forward(self, observation: Tensors, action: Tensor | None = None) -> Tensor:
-        """Give each agent's value, (envs, agents), of a batch of observations and perhaps of `action`."""
+        """Give each agent's value, (envs, agents). An `action` is (envs, agents, dimensions)."""
         parts = [
             observation[self._entry],
             observation.get(PRIVILEGED),
-            None if action is None else 3 * action.unflatten(1, (self._rows, -1)),
+            None if action is None else ACTION_GAIN * action.reshape(len(action), self._rows, -1),
         ]
         joined = torch.cat([part for part in parts if part is not None], dim=-1)
         return self.network(observation | {self._entry: joined})[..., 0] * observation["active"]
 
 
 class ValueNetworks(nn.Module):
-    """For PPO and REINFORCE: an actor, and a critic unless the actor's second output is the value."""
+    """For PPO and REINFORCE: an actor, and a critic unless the actor has a value head."""
 
-    def __init__(self, shapes: Shapes, settings: NetworkSettings) -> None:
+    def __init__(self, shapes: Shapes, settings: NetworkSettings, dimensions: int = 1) -> None:
         super().__init__()
-        self.actor = Actor(shapes, settings)
-        self.critic = None if settings.critic == "head" else Critic(shapes, settings, takes_actions=False)
+        self.actor = Actor(shapes, settings, dimensions)
+        self.critic = None if settings.critic == "head" else Critic(shapes, settings, action_inputs=0)
 
     def own_parameters(self, agent: int) -> Iterator[nn.Parameter]:
         """Give the weights that this agent shares with no other."""
@@ -85,39 +99,47 @@ class ValueNetworks(nn.Module):
 
 
 class ActionValueNetworks(nn.Module):
-    """For SAC and TD3: an actor, twin critics, their target networks, and the state of the learner."""
+    """For SAC and TD3: an actor, twin critics, their targets, SAC's temperature and the count of updates."""
 
     updates: Tensor
 
-    def __init__(self, shapes: Shapes, settings: NetworkSettings) -> None:
+    def __init__(self, shapes: Shapes, settings: NetworkSettings, dimensions: int = 1) -> None:
         super().__init__()
-        self.actor = Actor(shapes, settings)
-        self.critics = nn.ModuleList(Critic(shapes, settings, takes_actions=True) for _ in range(2))
+        self.actor = Actor(shapes, settings, dimensions)
+        self.critics = nn.ModuleList(Critic(shapes, settings, action_inputs=dimensions) for _ in range(2))
         self.target_actor = copy.deepcopy(self.actor).requires_grad_(False)
         self.target_critics = copy.deepcopy(self.critics).requires_grad_(False)
         self.log_temperature = nn.Parameter(torch.tensor(-3.0))
         self.register_buffer("updates", torch.zeros(()))
 
 
-def loaded_actor(shapes: Shapes, settings: NetworkSettings, weights: Arrays) -> Actor:
+def squashed_mean(pre_tanh: Tensor, observation: Tensors) -> Tensor:
+    """Turn an actor's first output into mean actions from -1 to 1, which are 0 for inactive agents."""
+    return torch.tanh(pre_tanh) * observation["active"][..., None]
+
+
+def loaded_actor(shapes: Shapes, settings: NetworkSettings, dimensions: int, weights: Arrays) -> Actor:
     """Build an actor with stored weights. The caller's random numbers are left alone.
 
     Raises:
         RuntimeError: If the weights do not fit.
     """
     with torch.random.fork_rng(devices=[]):
-        actor = Actor(shapes, settings)
+        actor = Actor(shapes, settings, dimensions)
     actor.load_state_dict({name: torch.tensor(values) for name, values in weights.items()})
     return actor.eval()
 
 
-def check_own_actor(shapes: Shapes, settings: NetworkSettings, actor: Actor | None = None) -> None:
+def check_own_actor(
+    shapes: Shapes, settings: NetworkSettings, dimensions: int, actor: Actor | None = None
+) -> None:
     """Try a user's actor network on a batch of blank observations.
 
     Args:
-        shapes: Of one observation.
-        settings: Its `actor` names the network.
-        actor: One that is built already, if that is the one to try.
+        shapes: The shape of each entry of one observation.
+        settings: The config's `network` section, whose `actor` names the user's class.
+        dimensions: How many numbers one agent's action has.
+        actor: An existing actor to try. By default a new one is built.
 
     Raises:
         InputError: If the network cannot be built, raises, or returns another shape.
@@ -128,11 +150,11 @@ def check_own_actor(shapes: Shapes, settings: NetworkSettings, actor: Actor | No
     }
     try:
         with torch.random.fork_rng(devices=[]), torch.no_grad():
-            shape = tuple((actor or Actor(shapes, settings)).network(blank).shape)
+            shape = tuple((actor or Actor(shapes, settings, dimensions)).network(blank).shape)
     except Exception as error:  # the user's code may raise anything
         cause = " ".join(str(error).split())[:300]
         raise InputError(f"network.actor: {settings.actor} raised {type(error).__name__}: {cause}") from error
-    if shape != (wanted := (2, *shapes["active"], ACTOR_OUTPUTS)):
+    if shape != (wanted := (2, *shapes["active"], OUTPUTS_PER_DIMENSION * dimensions)):
         raise InputError(
             f"network.actor: {settings.actor} must return (envs, agents, outputs) = {wanted}, not {shape}."
         )

@@ -53,5 +53,5 @@ def observation_space(spec: Arrays) -> spaces.Dict:
 
 
 def scaled_action(action: Floats, low: Floats, high: Floats) -> Floats:
-    """Turn actions from -1 to 1, (envs, agents), into the environment's own shape and bounds."""
+    """Turn actions from -1 to 1, (envs, agents, 1), into the environment's own shape and bounds."""
     return low + (np.clip(action, -1, 1).reshape(-1, *low.shape) + 1) / 2 * (high - low)

@@ -50,7 +50,7 @@ class BatchPitchController:
             self._observer.reset(np.ones(len(signals), dtype=bool), signals)
         else:
             self._observer.update(signals)
-        return self._observer.offsets(self._policy.mean_action(self._observer.observe()))
+        return self._observer.offsets(self._policy.mean_action(self._observer.observe())[..., 0])
 
 
 class PitchController:

@@ -58,7 +58,7 @@ class PitchEnv(gymnasium.Env[Floats, Floats]):
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         if not self._envs.simulators.live[0]:
             raise gymnasium.error.ResetNeeded("The episode is over: call reset().")
-        row = np.asarray(action, dtype=float).reshape(1, -1)
+        row = np.asarray(action, dtype=float).reshape(1, -1, 1)
         step = self._envs.step(row, row)
         observation, info = self._observe()
         terminated = bool(step.terminated[0])

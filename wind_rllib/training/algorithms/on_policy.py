@@ -1,4 +1,7 @@
-"""PPO (Schulman et al. 2017) and REINFORCE, with a ratio, an advantage and a value for each agent."""
+"""PPO (Schulman et al. 2017) and REINFORCE.
+
+Each agent has one probability ratio, one advantage and one value, however many dimensions its action has.
+"""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,16 +17,16 @@ from wind_rllib.training.algorithms.advantages import advantages, standardised
 from wind_rllib.training.algorithms.base import BatchAlgorithm
 from wind_rllib.training.learning import distributions
 from wind_rllib.training.learning.learner import BatchLearner, masked_mean
-from wind_rllib.training.learning.module import SECOND, OnPolicyModule
+from wind_rllib.training.learning.module import AUXILIARY, OnPolicyModule
 from wind_rllib.training.sampling.env_runner import BatchEnvRunner
 from wind_rllib.training.sampling.experience import Batch, Experience, Update
 from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
 
-# Columns of a batch beyond RLlib's. Each is (rows, agents).
+# Columns of a batch beyond RLlib's. The two masks are (rows, agents).
 SAMPLED = "sampled"  # 1 where the action is a sample of a learning agent's policy
 GUIDED = "guided"  # 1 where guided exploration has found a target for the mean action
-GUIDE = "guide"  # that target
+GUIDE = "guide"  # that target, (rows, agents, dimensions)
 
 
 class OnPolicyRunner(BatchEnvRunner):
@@ -38,10 +41,10 @@ class OnPolicyRunner(BatchEnvRunner):
         outputs = self.forward(observation)
         mean = outputs[Columns.ACTION_DIST_INPUTS].numpy()
         sampled = distributions.sample(self.run.training.distribution, mean, plan.noise, rng)
-        action = np.where(plan.learning, sampled, mean)
+        action = np.where(plan.learning[:, None], sampled, mean)
         if self._guide:
             self._guide.force(step, action, mean)
-        return Decision(action, mean, {SECOND: outputs[SECOND].numpy()})
+        return Decision(action, mean, {AUXILIARY: outputs[AUXILIARY].numpy()})
 
     def to_batch(self, fragment: Fragment, plan: Plan) -> Batch:
         training = self.run.training
@@ -52,12 +55,12 @@ class OnPolicyRunner(BatchEnvRunner):
         rewards, complete = self.envs.assign_credit(fragment.transitions, observations, training.gamma)
         rewards = rewards * active  # an agent that stopped in a step never got to carry its action out
         sampled = active & complete & plan.learning
-        values = np.zeros((len(actions) + 1, *actions.shape[1:]))
+        values = np.zeros((len(active) + 1, *active.shape[1:]))
         gae_lambda = 1.0  # with values of zero, that gives REINFORCE's plain returns
         if training.algorithm == "ppo":
             gae_lambda = training.gae_lambda
-            heads = np.concatenate([decision.extras[SECOND] for decision in fragment.decisions])
-            values[:-1] = self._values(observations, heads).reshape(actions.shape)
+            auxiliary = np.concatenate([decision.extras[AUXILIARY] for decision in fragment.decisions])
+            values[:-1] = self._values(observations, auxiliary).reshape(active.shape)
             if not last.terminated.all():
                 values[-1] = self._values(fragment.observations[-1]) * ~last.terminated[:, None]
         # A lost step brings what the critic expects, which truncates its episode at the step before.
@@ -71,13 +74,14 @@ class OnPolicyRunner(BatchEnvRunner):
             if len(fragment) == guide.steps and not last.lost.any():
                 guided[:, guide.envs, guide.agents] = active[-1, guide.envs, guide.agents]
                 targets[:, guide.envs, guide.agents] = guide.best_actions(rewards)
-        density = distributions.LOG_DENSITY[training.distribution](
-            torch.from_numpy(actions), torch.from_numpy(fragment.stacked("mean_action")), plan.noise
+        means = torch.from_numpy(fragment.stacked("mean_action"))
+        log_density = distributions.log_density(
+            training.distribution, torch.from_numpy(actions), means, plan.noise
         )
         columns = {
             Columns.ACTIONS: actions,
             Columns.REWARDS: rewards,
-            Columns.ACTION_LOGP: density.numpy(),
+            Columns.ACTION_LOGP: log_density.numpy(),
             Columns.ADVANTAGES: found,
             Columns.VALUE_TARGETS: found + values[:-1],
             SAMPLED: sampled,
@@ -89,14 +93,14 @@ class OnPolicyRunner(BatchEnvRunner):
             batch[Columns.NEXT_OBS] = fragment.following
         return batch | {Columns.OBS: observations}
 
-    def _values(self, observation: Arrays, head: Floats | None = None) -> Floats:
+    def _values(self, observation: Arrays, auxiliary: Floats | None = None) -> Floats:
         with torch.no_grad():
-            at_hand = None if head is None else torch.from_numpy(head)
-            return self.module.compute_values(self.module_input(observation), at_hand).numpy()
+            known = None if auxiliary is None else torch.from_numpy(auxiliary)
+            return self.module.compute_values(self.module_input(observation), known).numpy()
 
 
 class OnPolicyExperience(Experience):
-    """Shuffles the new samples and standardises their advantages. It keeps none."""
+    """Shuffles the new samples and standardises their advantages. No sample is kept for later."""
 
     def add(self, batch: Batch, rng: np.random.Generator) -> Update:
         config = self.config
@@ -121,10 +125,10 @@ class OnPolicyLearner(BatchLearner):
         sampled = batch[SAMPLED]
         guided = batch[GUIDED]
         self._idle = (sampled + guided).sum(dim=0) == 0
-        density = distributions.LOG_DENSITY[settings.distribution](
-            batch[Columns.ACTIONS], mean, self.plan.noise
+        log_density = distributions.log_density(
+            settings.distribution, batch[Columns.ACTIONS], mean, self.plan.noise
         )
-        log_ratio = (density - batch[Columns.ACTION_LOGP]) * sampled
+        log_ratio = (log_density - batch[Columns.ACTION_LOGP]) * sampled
         advantage = batch[Columns.ADVANTAGES]
         counted = sampled
         if settings.ratio == "joint":
@@ -143,13 +147,13 @@ class OnPolicyLearner(BatchLearner):
                     (outputs[Columns.VF_PREDS] - batch[Columns.VALUE_TARGETS]) ** 2, sampled
                 ),
             }
-        losses["guide_loss"] = masked_mean((mean - batch[GUIDE]) ** 2, guided)
+        losses["guide_loss"] = masked_mean(((mean - batch[GUIDE]) ** 2).sum(dim=-1), guided)
         # Above rated, yaw changes no power and nothing else would bring it back to zero.
-        losses["action_loss"] = settings.action_penalty * masked_mean(mean**2, sampled)
+        losses["action_loss"] = settings.action_penalty * masked_mean((mean**2).sum(dim=-1), sampled)
         return losses | self.smoothness_losses(batch, mean)
 
     def frozen_parameters(self) -> Iterator[nn.Parameter]:
-        """Those of the agents that took no sampled and no guided action."""
+        """Give the own weights of the agents that took no sampled and no guided action."""
         for agent in self._idle.nonzero()[:, 0].tolist():
             yield from self.networks.own_parameters(agent)
 

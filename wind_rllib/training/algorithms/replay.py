@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import tree
+from ray.rllib.core.columns import Columns
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.config.keys import flatten, nest
@@ -70,4 +71,5 @@ class Replay(Experience):
     def import_rows(self, rows: Arrays) -> None:
         self.buffer = ReplayBuffer(self.settings.buffer_steps)
         if rows:
-            self.buffer.add(nest(rows))
+            # A stored buffer may have actions of shape (rows, agents), which stands for one dimension.
+            self.buffer.add(nest(rows) | {Columns.ACTIONS: np.atleast_3d(rows[Columns.ACTIONS])})

@@ -78,6 +78,11 @@ def _check_fit(task: AnyTask, weights: Arrays, description: dict, file: Path) ->
         theirs = description.get("network", {}).get(key)
         if theirs != (ours := getattr(config.network, key)):
             raise InputError(f"{file}: has network.{key}={theirs}, and this run has {ours}.")
+    if (dimensions := description.get("action_dimensions", 1)) != task.action_dimensions:
+        raise InputError(
+            f"{file}: its agents' actions have {dimensions} dimensions, and here they have "
+            f"{task.action_dimensions}."
+        )
     try:
         task.make_policy(weights)
     except RuntimeError:

@@ -90,13 +90,18 @@ class BatchLearner(TorchLearner):
         return torch.randn(like.shape, generator=self._generator).to(like.device)
 
     def smoothness_losses(self, batch: dict[str, Any], mean: Tensor) -> dict[str, Tensor]:
-        """CAPS (Mysore et al. 2021): how far `mean`, (rows, agents), moves in a step and under jitter."""
+        """Penalise how far the mean action moves in a step and under jitter (CAPS, Mysore et al. 2021).
+
+        Args:
+            batch: One minibatch.
+            mean: The mean actions for it, (rows, agents, dimensions). Distance is Euclidean within a row.
+        """
         settings = self.settings
         observation = batch[Columns.OBS]
         losses = {}
         if settings.temporal_smoothness:
             moved = self.networks.actor.mean(batch[Columns.NEXT_OBS]) - mean
-            losses["temporal_loss"] = settings.temporal_smoothness * moved.norm(dim=1).mean()
+            losses["temporal_loss"] = settings.temporal_smoothness * moved.flatten(1).norm(dim=1).mean()
         if settings.spatial_smoothness:
             jittered = {
                 name: observation[name] + JITTER * self.normal(observation[name])
@@ -104,7 +109,7 @@ class BatchLearner(TorchLearner):
                 if name in observation
             }
             moved = self.networks.actor.mean(observation | jittered) - mean
-            losses["spatial_loss"] = settings.spatial_smoothness * moved.norm(dim=1).mean()
+            losses["spatial_loss"] = settings.spatial_smoothness * moved.flatten(1).norm(dim=1).mean()
         return losses
 
     # What the driver calls

@@ -1,5 +1,6 @@
 """The networks as RLlib modules."""
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -8,30 +9,31 @@ from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.torch import TorchRLModule
 from torch import Tensor, nn
 
-from wind_rllib.core.networks.actor_critic import ActionValueNetworks, ValueNetworks
+from wind_rllib.core.networks.actor_critic import ActionValueNetworks, ValueNetworks, squashed_mean
 from wind_rllib.core.networks.layers import Tensors
 from wind_rllib.core.networks.settings import shapes_of
 
-# The actor's two outputs, each (envs, agents).
-RAW = "raw"  # the mean action before it is squashed
-SECOND = "second"  # PPO's value head, or the log of SAC's spread
+# The two outputs of `Actor.forward`, each (envs, agents, dimensions).
+PRE_TANH = "pre_tanh"  # the mean action before it is squashed
+AUXILIARY = "auxiliary"  # SAC's log standard deviations; for PPO, the first is the value head
 
 
 class BatchModule(TorchRLModule):
     """Builds an algorithm's networks from the run's seed. Subclasses add `_forward` and `_forward_train`.
 
     Attributes:
-        networks_class: Takes the shapes of an observation and the `network` settings.
-        networks: What that made. The weights of its attribute `actor` become the stored policy.
+        networks_class: Takes the shapes of an observation, the `network` settings and the action dimensions.
+        networks: An instance of that class. The weights of its attribute `actor` become the stored policy.
     """
 
     networks_class: ClassVar[Callable[..., nn.Module]]
 
     def setup(self) -> None:
+        dimensions = math.prod(self.action_space.shape[1:])  # see `BatchEnvRunner.get_spaces`
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.model_config["seed"])
             self.networks: Any = self.networks_class(
-                shapes_of(self.observation_space), self.model_config["network"]
+                shapes_of(self.observation_space), self.model_config["network"], dimensions
             )
 
     def train(self, mode: bool = True) -> "BatchModule":
@@ -41,16 +43,20 @@ class BatchModule(TorchRLModule):
 
 
 class _MeanActionModule(BatchModule):
-    """Its `action_dist_inputs` are the mean actions from -1 to 1, (envs, agents)."""
+    """A module whose `action_dist_inputs` are the mean actions from -1 to 1, (envs, agents, dimensions).
+
+    Inference gives them as `actions` too, in the shape of the action space.
+    """
 
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
-        raw, second = self.networks.actor(batch[Columns.OBS])
-        mean = torch.tanh(raw) * batch[Columns.OBS]["active"]
-        return {Columns.ACTION_DIST_INPUTS: mean, RAW: raw, SECOND: second}
+        pre_tanh, auxiliary = self.networks.actor(batch[Columns.OBS])
+        mean = squashed_mean(pre_tanh, batch[Columns.OBS])
+        return {Columns.ACTION_DIST_INPUTS: mean, PRE_TANH: pre_tanh, AUXILIARY: auxiliary}
 
     def _forward_inference(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
         outputs = self._forward(batch)
-        return outputs | {Columns.ACTIONS: outputs[Columns.ACTION_DIST_INPUTS]}
+        mean = outputs[Columns.ACTION_DIST_INPUTS]
+        return outputs | {Columns.ACTIONS: mean.reshape(-1, *self.action_space.shape)}
 
 
 class OnPolicyModule(_MeanActionModule):
@@ -60,14 +66,16 @@ class OnPolicyModule(_MeanActionModule):
 
     def _forward_train(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
         outputs = self._forward(batch)
-        return outputs | {Columns.VF_PREDS: self.compute_values(batch, outputs[SECOND])}
+        return outputs | {Columns.VF_PREDS: self.compute_values(batch, outputs[AUXILIARY])}
 
-    def compute_values(self, batch: dict[str, Any], head: Tensor | None = None) -> Tensor:
-        """Give each agent's value, (envs, agents). `head` is the actor's second output, if at hand."""
+    def compute_values(self, batch: dict[str, Any], auxiliary: Tensor | None = None) -> Tensor:
+        """Give each agent's value, (envs, agents). Passing the actor's `auxiliary` outputs saves a pass."""
         observation = batch[Columns.OBS]
         if self.networks.critic is not None:
             return self.networks.critic(observation)
-        return (self.networks.actor(observation)[1] if head is None else head) * observation["active"]
+        if auxiliary is None:
+            auxiliary = self.networks.actor(observation)[1]
+        return auxiliary[..., 0] * observation["active"]
 
 
 class OffPolicyModule(_MeanActionModule):

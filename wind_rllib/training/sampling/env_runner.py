@@ -168,7 +168,12 @@ class BatchEnvRunner(EnvRunner):
         return self.metrics.reduce()
 
     def get_spaces(self) -> dict[str, tuple[spaces.Space, spaces.Space]]:
-        pair = self.task.observation_space, spaces.Box(-1.0, 1.0, (self.task.num_agents,))
+        """The action space is (agents, dimensions), or just (agents,) if each agent chooses one number."""
+        task = self.task
+        shape = (
+            (task.num_agents, task.action_dimensions) if task.action_dimensions > 1 else (task.num_agents,)
+        )
+        pair = task.observation_space, spaces.Box(-1.0, 1.0, shape)
         return {INPUT_ENV_SPACES: pair, DEFAULT_MODULE_ID: pair}
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:

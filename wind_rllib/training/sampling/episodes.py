@@ -95,7 +95,7 @@ class EpisodeLog:
         self._sampled.setdefault(episode.id_, (episode, len(episode)))
         episode.add_env_step(
             row_of(after, row),
-            action[row],
+            action[row, :, 0] if action.shape[-1] == 1 else action[row],  # as in the action space
             float(transition.team_reward[row]),
             {"agent_rewards": transition.rewards[row]},
             terminated=bool(transition.terminated[row]),

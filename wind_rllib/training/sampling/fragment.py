@@ -13,8 +13,8 @@ class Decision:
     """What a policy does in one step of training.
 
     Attributes:
-        action: With exploration, (envs, agents).
-        mean_action: What it would have done without, (envs, agents).
+        action: The action that is taken, with exploration, (envs, agents, dimensions).
+        mean_action: The action without exploration, of the same shape.
         extras: Whatever else the algorithm wants to have in `to_batch`, such as the critic's values.
     """
 

@@ -34,7 +34,7 @@ class PitchEnvs(SimulatorEnv):
         return self._observer.observe()
 
     def _inputs(self, action: Floats, mean_action: Floats) -> Arrays:
-        return {"offsets": self._observer.offsets(action)}
+        return {"offsets": self._observer.offsets(action[..., 0])}
 
     def _outcome(self) -> tuple[Floats, Bools, Arrays]:
         self._observer.update(self.simulators.outputs["signals"])

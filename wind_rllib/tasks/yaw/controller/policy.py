@@ -85,7 +85,7 @@ class YawPolicy(Policy):
 
     def act(self, observation: Arrays) -> Floats:
         """Give the mean action for a batch of observations, (farms, turbines), in double precision."""
-        return self.mean_action(observation).astype(float)
+        return self.mean_action(observation)[..., 0].astype(float)
 
     def steady_yaw(
         self, farm: Farm, wind: Wind, model: WakeModel | None = None, act: Act | None = None
@@ -139,7 +139,7 @@ class YawPolicy(Policy):
             description.trained_on.check_farm(farm)
         if len(farm) != turbines and isinstance(description.network.actor, UserCode):
             shapes = {name: (len(farm), *shape[1:]) for name, shape in description.shapes.items()}
-            check_own_actor(shapes, description.network, self._actor)
+            check_own_actor(shapes, description.network, description.action_dimensions, self._actor)
         if not description.sensors.grid.privileged:
             space = Observer(farm, description.env, self._sensors(farm), self.is_local).space
             if shapes_of(space)["turbines"][1] != features - self.extra_features:

@@ -66,7 +66,7 @@ class LocalFarms(_Farms):
 
     def step(self, action: Floats, mean_action: Floats) -> Transition:
         env = self.farm_env
-        step = env.step(action, mean_action)
+        step = env.step(action[..., 0], mean_action[..., 0])
         self._running = not env.done
         transition = Transition.in_lockstep(
             step.rewards,
@@ -110,7 +110,7 @@ class RemoteFarms(_Farms, SimulatorEnv):
         return {name: self.simulators.outputs[name].astype(entry.dtype) for name, entry in space.items()}
 
     def _inputs(self, action: Floats, mean_action: Floats) -> Arrays:
-        return {"action": action, "mean_action": mean_action}
+        return {"action": action[..., 0], "mean_action": mean_action[..., 0]}
 
     def _outcome(self) -> tuple[Floats, Bools, Arrays]:
         outputs = self.simulators.outputs

@@ -47,9 +47,9 @@ class Oscillation:
     def force(self, step: int, action: Floats, mean_action: Floats) -> None:
         """Drive the chosen turbines, and keep the others of their farms free of noise."""
         action[self.envs] = mean_action[self.envs]
-        action[self.envs, self.agents] = self._actions[step]
+        action[self.envs, self.agents, 0] = self._actions[step]
 
     def best_actions(self, rewards: Floats) -> Floats:
-        """Give each driven turbine's best action, from rewards of shape (steps, farms, turbines)."""
+        """Give each driven turbine's best action, (guided, 1), from rewards (steps, farms, turbines)."""
         own = rewards[self._counted][:, self.envs, self.agents]
-        return self._actions[self._counted][own.argmax(axis=0), np.arange(len(self.envs))]
+        return self._actions[self._counted][own.argmax(axis=0), np.arange(len(self.envs)), None]
