@@ -31,6 +31,39 @@ for task, preset in [
 print(json.dumps(checksums))
 """
 
+KERNEL = """
+from wind_rllib.compiling import cached
+from toy.parts import scale
+
+@cached
+def kernel(x):
+    return scale.scaled(x)
+"""
+SCALE = """
+from wind_rllib.compiling import inlined
+from ..constants import FACTOR
+
+@inlined
+def scaled(x):
+    return FACTOR * x
+"""
+
+
+def test_a_kernel_is_compiled_again_when_a_module_that_it_imports_changes_and_only_then(tmp_path):
+    def run_after_writing(files):
+        for name, text in files.items():
+            (tmp_path / "toy" / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / "toy" / name).write_text(text)
+        code = "from toy.solver.main import kernel; print(kernel(1), len(kernel.stats.cache_hits))"
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        printed = subprocess.check_output([sys.executable, "-Bc", code], cwd=tmp_path, env=environment)
+        return dict(zip(("result", "cache_hits"), map(int, printed.split()), strict=True))
+
+    package = {"solver/main.py": KERNEL, "parts/scale.py": SCALE, "constants.py": "FACTOR = 2"}
+    assert run_after_writing(package) == {"result": 2, "cache_hits": 0}
+    assert run_after_writing({"solver/unused.py": "OTHER = 1"}) == {"result": 2, "cache_hits": 1}
+    assert run_after_writing({"constants.py": "FACTOR = 3"}) == {"result": 3, "cache_hits": 0}
+
 
 @pytest.mark.slow
 def test_a_machines_first_run_has_the_same_bits_as_its_second(tmp_path):
