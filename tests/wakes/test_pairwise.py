@@ -70,3 +70,26 @@ def test_drawn_constants_act_as_named_and_a_stopped_turbine_casts_no_wake():
     assert behind(state_of(PAIR, 270, expansion=1.5)) > behind(state_of(PAIR, 270)) + 0.03
     assert behind(state_of(PAIR, 270, 20, deflection=1.4)) > behind(state_of(PAIR, 270, 20)) + 0.01
     assert behind(replace(state_of(PAIR, 270), running=np.array([[False, True]]))) == 1
+
+
+@pytest.mark.parametrize("limits", [(1.6e6, np.inf), (np.inf, 1.2e6), (1.6e6, 1.2e6), (0, 1e5)])
+def test_heading_values_with_power_limits_are_the_differences_of_capped_solves(limits):
+    model, offsets, limits = Pairwise(PAIR), np.array([-25.0, -10, 0, 10, 25]), np.array([limits])
+    state = replace(state_of(PAIR, 273, [5, 0]), power_limit=limits)
+    values = model.heading_values(state, offsets)[0, 0, 0]
+    yaw = np.column_stack([offsets, 0 * offsets])
+    tried = replace(state_of(PAIR, [273] * 5, yaw), power_limit=limits.repeat(5, axis=0))
+    speed = 8 * model.speed_ratios(tried)[..., 0]
+    available = PAIR.types[0].power(speed * np.cos(np.radians(yaw)) ** (1.88 / 3))
+    assert (available > limits).any()
+    power = np.minimum(available, limits).sum(axis=1)
+    np.testing.assert_allclose(values - values[2], power - power[2], atol=500)
+
+
+def test_infinite_limits_give_the_same_bits_as_none():
+    farm = Farm.load("grid-3x3")
+    model, offsets = Pairwise(farm), np.linspace(-25, 25, 11)
+    free = state_of(farm, [268, 315], np.linspace(-20, 20, 9))
+    state = replace(free, power_limit=np.full((2, 9), np.inf))
+    np.testing.assert_array_equal(model.speed_ratios(state), model.speed_ratios(free))
+    np.testing.assert_array_equal(model.heading_values(state, offsets), model.heading_values(free, offsets))

@@ -75,8 +75,8 @@ class Flow:
     (cases, trials, turbines) from `WakeModel.flow`. All are zero for a turbine that is not active.
 
     Attributes:
-        power: In W.
-        wind_speed: In m/s, the cubic mean over the rotor, before any loss by yaw.
+        power: In W, at most `Cases.power_limit` if the model honours that.
+        wind_speed: In m/s, the cubic mean over the rotor, before any loss by yaw or by a power limit.
         turbulence_intensity: A fraction, with what wakes add. Travelling wakes give only the ambient value.
     """
 
@@ -123,6 +123,11 @@ class WakeModel(ABC):
     implement `speed_at`, which masts, lidars and flow pictures need, and `simulation`, if its wakes take time
     to arrive. A model is copied to other processes, so it must be picklable, and `flow` must keep no state
     and draw no random numbers.
+
+    A model should honour `cases.power_limit`: a limited turbine makes the lesser of its power and its limit,
+    and its thrust coefficient falls by the same factor, which weakens its wake. `gch`, `quasi-dynamic`,
+    `bastankhah` and `floris` do. `pywake`, `dynamiks` and surrogates ignore the limits, as a subclass may.
+    The simulated farm then caps the power itself, and the wakes stay at full strength.
 
     Example:
         A farm without wakes, in which yaw only costs power:

@@ -10,6 +10,7 @@ from wind_rllib.farm.farm import Farm
 from wind_rllib.files.text import package_file
 from wind_rllib.wakes import bastankhah_kernel as kernel
 from wind_rllib.wakes.base import Cases, Flow, WakeModel, kernel_array
+from wind_rllib.wakes.derating import kernel_limits
 from wind_rllib.wakes.pywake import air_density_of, curves_of
 
 
@@ -68,6 +69,7 @@ class Bastankhah(WakeModel):
             downwind,
             across,
             kernel_array(cases.active, bool),
+            kernel_limits(cases.power_limit, cases.active.shape),
             kernel_array(cases.wind.speed),
             kernel_array(cases.wind.turbulence_intensity),
             kernel_array(np.radians(yaw, dtype=float)),

@@ -10,6 +10,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.compiling import cached, compiled, inlined
+from wind_rllib.wakes.derating import limit_of, thrust_factor
 from wind_rllib.wakes.order import upwind_first
 
 GROWTH = 0.0324555  # of a wake's width, for each metre downwind
@@ -171,6 +172,7 @@ def solve(
     downwind: Floats,  # (cases, turbines), as are the next two
     across: Floats,
     active: Bools,
+    limits: Floats,  # from `kernel_limits`
     speed: Floats,  # (cases,), as is the next
     ambient: Floats,
     yaw: Floats,  # (cases, trials, turbines)
@@ -231,6 +233,10 @@ def solve(
                 cos = math.cos(yaw[case, trial, i])
                 power, thrust = on_curve(curves, kinds[i], own * cos)
                 thrust *= cos * cos
+                limit = limit_of(limits, case, i)
+                if power > limit:
+                    thrust *= thrust_factor(power, limit)
+                    power = limit
                 found[0, case, trial, i] = power
                 found[1, case, trial, i] = own
                 found[3, case, trial, i] = thrust

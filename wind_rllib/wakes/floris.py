@@ -13,6 +13,7 @@ from wind_rllib.arrays import Floats
 from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import FLORIS_SECTIONS, Farm
 from wind_rllib.wakes.base import Cases
+from wind_rllib.wakes.derating import NO_LIMIT, SMALLEST_LIMIT
 from wind_rllib.wakes.library import LibraryModel
 from wind_rllib.wind.conditions import Wind
 
@@ -64,7 +65,7 @@ class Floris(LibraryModel):
         """Set up FLORIS for the active turbines, without running it.
 
         Args:
-            cases: Conditions that share one layout.
+            cases: Conditions that share one layout. Their power limits become FLORIS's power set-points.
             yaw: Degrees from the wind, shape (cases, turbines). By default all face the wind.
 
         Raises:
@@ -72,12 +73,17 @@ class Floris(LibraryModel):
         """
         from floris import FlorisModel
 
+        from wind_rllib.wakes.floris_derating import WITH_DERATING
+
         if yaw is not None and yaw.any():
             self.check_yaw()
         active = cases.active[0]
         kinds = self.farm.types
         # FLORIS tells turbine types apart by name alone.
         definitions = [kind.definition | {"turbine_type": f"type_{i}"} for i, kind in enumerate(kinds)]
+        if cases.power_limit is not None:
+            for kind, definition in zip(kinds, definitions, strict=True):
+                definition["operation_model"] = WITH_DERATING.get(kind.operation_model, kind.operation_model)
         content = {section: self.settings[section] for section in FLORIS_SECTIONS} | {
             "name": "wind-rllib",
             "description": "",
@@ -100,6 +106,8 @@ class Floris(LibraryModel):
         model = FlorisModel(copy.deepcopy(content))
         if yaw is not None:
             model.set_operation(yaw_angles=np.array(yaw[:, active], dtype=float))
+        if cases.power_limit is not None:
+            model.set_operation(power_setpoints=cases.power_limit[:, active].clip(SMALLEST_LIMIT, NO_LIMIT))
         return model
 
     def _run(self, cases: Cases, yaw: Floats) -> tuple[Floats, Floats, Floats]:
@@ -107,6 +115,8 @@ class Floris(LibraryModel):
             model = self.library_model(cases, yaw)
             model.run()
             power = model.get_turbine_powers()
+            if cases.power_limit is not None:  # some operation models ignore set-points
+                power = np.minimum(power, cases.power_limit[:, cases.active[0]])
             return power, model.turbine_average_velocities, model.get_turbine_TIs().reshape(power.shape)
 
     def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""From FLORIS's settings to the numbers that the compiled model needs, if it covers those settings."""
+"""Checks that the compiled model covers a farm's FLORIS settings, and turns them into the kernels' inputs."""
 
 from typing import Any, NamedTuple
 
@@ -35,10 +35,10 @@ class NotCovered(Exception):
 
 
 class Tables(NamedTuple):
-    """All that the kernels know of the turbine, the air and the model's parameters."""
+    """The kernels' inputs that describe the turbine, the air and the model's parameters."""
 
     constants: eq.Constants
-    heights: Floats  # what depends on the height of a row of rotor points; see `rotor`
+    heights: Floats  # (14, 3): quantities at each of a rotor's three rows of points; `rotor` names them
     curves: Floats  # rows of wind speed, power and thrust coefficient
 
 
@@ -79,7 +79,7 @@ def _check_covered(farm: Farm, settings: dict[str, Any]) -> None:
 
 
 def _parameters(wake: dict[str, Any], part: str) -> dict[str, float]:
-    """The parameters of the velocity, deflection or turbulence model, with FLORIS's defaults."""
+    """Return the parameters of the velocity, deflection or turbulence model, with FLORIS's defaults."""
     given = wake[f"wake_{part}_parameters"][SUBMODELS[part]] or {}
     if unknown := given.keys() - PARAMETERS[part].keys():
         raise NotCovered(f"the {part} parameter '{unknown.pop()}'")

@@ -40,7 +40,7 @@ class Crespo(NamedTuple):
 
 
 class Constants(NamedTuple):
-    """What is the same for every turbine and case. The kernels call it `c`."""
+    """The parameters that are the same for every turbine and case. The kernels call them `c`."""
 
     diameter: float
     tip_speed_ratio: float
@@ -86,7 +86,7 @@ class Shape(NamedTuple):
 
 @inlined
 def interpolate(curves: Floats, row: int, speed: float, outside: float) -> float:
-    """The value of a row of `curves` at `speed`, or `outside` beyond the curve's ends."""
+    """Interpolate a row of `curves` at `speed`. Returns `outside` beyond the curve's ends."""
     last = curves.shape[1] - 1
     if speed < curves[0, 0] or speed > curves[0, last]:
         return outside
@@ -101,7 +101,7 @@ def interpolate(curves: Floats, row: int, speed: float, outside: float) -> float
 
 @inlined
 def falloff(x: float) -> float:
-    """exp(-x) for x >= 0 to 1e-14, in plain arithmetic so that loops over it are vectorised."""
+    """Compute exp(-x) for x >= 0 to 1e-14, in plain arithmetic so that loops over it are vectorised."""
     t = min(x, 40.0) * (-1 / 128)
     value = 1 / 720 + t * (1 / 5040 + t * (1 / 40320 + t * (1 / 362880)))
     value = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * value)))))
@@ -112,14 +112,14 @@ def falloff(x: float) -> float:
 
 @inlined
 def near_wake_length(c: Constants, growth: Growth, ct: float, core_ct: float, cos: float, ti: float) -> float:
-    """The distance to the end of the potential core."""
+    """Return the distance from the rotor to the end of the potential core."""
     mixing = 4 * growth.alpha * ti + 2 * growth.beta * (1 - math.sqrt(1 - ct))
     return c.diameter * cos * (1 + math.sqrt(1 - core_ct)) / (math.sqrt(2.0) * mixing)
 
 
 @inlined
 def wake_path(c: Constants, ct: float, yaw: float, ti: float) -> Path:
-    """The centre line of the wake of a rotor with thrust coefficient `ct`, in turbulence `ti`."""
+    """Compute a wake's centre line from the thrust coefficient `ct` and the turbulence intensity `ti`."""
     cos = math.cos(yaw)
     root = math.sqrt(1 - ct)
     yawed_root = math.sqrt(1 - ct * cos)
@@ -135,7 +135,7 @@ def wake_path(c: Constants, ct: float, yaw: float, ti: float) -> Path:
 
 @inlined
 def deflection(c: Constants, path: Path, dx: float) -> float:
-    """How far the centre line lies to the left after `dx`."""
+    """Return how far the centre line lies to the left, `dx` behind the rotor."""
     offset = c.drift.ad + c.drift.bd * dx + path.slope * min(dx, path.near_length)
     if dx <= path.near_length:
         return offset
@@ -147,13 +147,13 @@ def deflection(c: Constants, path: Path, dx: float) -> float:
 
 @inlined
 def deflection_bound(path: Path) -> float:
-    """No wake is deflected further by yaw, since (1.6 + m) / (1.6 - m) < exp(1.5 m) for m <= 1."""
+    """Return an upper bound on deflection by yaw, from (1.6 + m) / (1.6 - m) < exp(1.5 m) for m <= 1."""
     return abs(path.slope) * path.near_length + abs(path.far_scale) * 1.5 * path.root_momentum
 
 
 @inlined
 def wake_shape(c: Constants, ct: float, cos: float, ti: float) -> Shape:
-    """The widths of the wake of a rotor whose yaw has the cosine `cos`."""
+    """Compute the widths of the wake of a rotor whose yaw has the cosine `cos`."""
     width_z = c.diameter / math.sqrt(8.0)
     return Shape(
         near_wake_length(c, c.velocity, ct, ct, cos, ti),
@@ -167,7 +167,7 @@ def wake_shape(c: Constants, ct: float, cos: float, ti: float) -> Shape:
 
 @inlined
 def widths(shape: Shape, dx: float) -> tuple[float, float]:
-    """The wake's standard deviations across the wind and in height, after `dx`."""
+    """Return the wake's standard deviations across the wind and in height, `dx` behind the rotor."""
     if dx < shape.near_length:
         share = dx / shape.near_length
         at_rotor = (1 - share) * shape.rotor_width
@@ -178,7 +178,12 @@ def widths(shape: Shape, dx: float) -> tuple[float, float]:
 
 @inlined
 def deficit_profile(c: Constants, shape: Shape, dx: float) -> tuple[float, float, float, float]:
-    """Depth, curvature across the wind, tilt by veer, and the factor from the middle row to an outer one."""
+    """Describe the Gaussian deficit `dx` behind the rotor, for `deficits`.
+
+    Returns:
+        The relative deficit at the centre, and three terms of the exponent: the factor on dy², the factor on
+        dy that veer adds in the top and bottom rows, and the constant of those two rows.
+    """
     width_y, width_z = widths(shape, dx)
     depth = 1 - math.sqrt(max(1 - shape.loading / (width_y * width_z), 0.0))
     along_y = 0.5 / width_y**2
@@ -191,7 +196,7 @@ def deficit_profile(c: Constants, shape: Shape, dx: float) -> tuple[float, float
 
 @inlined
 def deficits(profile: tuple[float, float, float, float], dy: float) -> tuple[float, float, float]:
-    """Relative deficits at the bottom, middle and top of a column `dy` from the wake's centre."""
+    """Return the relative deficits at the bottom, middle and top of a column `dy` from the wake's centre."""
     depth, curvature, tilt, vertical = profile
     across = curvature * dy * dy
     return (
@@ -203,7 +208,7 @@ def deficits(profile: tuple[float, float, float, float], dy: float) -> tuple[flo
 
 @inlined
 def vortex_pair(y: float, core_y: float, vortex: tuple[float, float, float, float]) -> tuple[float, float]:
-    """Crossflow and upflow from a Lamb-Oseen vortex with a circulation of 2 pi, and its ground image."""
+    """Return the crossflow and upflow of a Lamb-Oseen vortex of circulation 2 pi with its ground image."""
     z, image_z, core_z, image_core_z = vortex
     squared = y * y + z * z
     image_squared = y * y + image_z * image_z
@@ -215,6 +220,6 @@ def vortex_pair(y: float, core_y: float, vortex: tuple[float, float, float, floa
 
 @inlined
 def secondary_yaw(c: Constants, crossflow: float, tip: float, hub: float) -> float:
-    """The yaw at which a rotor's own vortices would make the crossflow that it meets."""
+    """Return the yaw at which a rotor's own vortices would make the crossflow that it meets."""
     ratio = 2 * (crossflow - hub * c.own_hub_crossflow) / (tip * c.own_tip_crossflow)
     return 0.5 * math.asin(min(max(ratio, -1.0), 1.0))

@@ -8,13 +8,14 @@ from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.wakes.base import Cases, Flow, Simulation, WakeModel, kernel_array
+from wind_rllib.wakes.derating import kernel_limits
 from wind_rllib.wakes.gch import steady
 from wind_rllib.wakes.gch.constants import NotCovered, tables_for
 from wind_rllib.wakes.gch.transport import Transport
 
 
 class GaussCurlHybrid(WakeModel):
-    """The steady model, for a farm of one turbine type.
+    """The steady Gauss-curl-hybrid model, for a farm of one turbine type.
 
     Raises:
         NotCovered: On construction, if the settings ask for something that only FLORIS itself has.
@@ -30,7 +31,7 @@ class GaussCurlHybrid(WakeModel):
         return self._solve(cases, yaw, np.full(len(cases), -1))
 
     def farm_power_with(self, cases: Cases, yaw: Floats, turbine: Ints, candidates: Floats) -> Floats:
-        """As `WakeModel.farm_power_with`. What lies upstream of the turbine is solved only once."""
+        """As `WakeModel.farm_power_with`, but the turbines upwind of `turbine` are solved only once."""
         return self._solve(cases, self._trials(yaw, turbine, candidates), turbine).power.sum(axis=-1)
 
     def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
@@ -48,6 +49,7 @@ class GaussCurlHybrid(WakeModel):
             downwind,
             across,
             kernel_array(cases.active, bool),
+            kernel_limits(cases.power_limit, cases.active.shape),
             kernel_array(cases.wind.speed),
             kernel_array(cases.wind.turbulence_intensity),
             kernel_array(np.radians(yaw, dtype=float)),
@@ -60,7 +62,7 @@ class GaussCurlHybrid(WakeModel):
 
 
 class QuasiDynamic(GaussCurlHybrid):
-    """Its steady solutions are `gch`'s; in an episode its wakes travel at the speed of the wind.
+    """`gch` with wakes that travel at the speed of the wind in a `simulation`. Its steady flow is `gch`'s.
 
     Raises:
         InputError: On construction, if `gch` does not cover the settings.
@@ -72,7 +74,7 @@ class QuasiDynamic(GaussCurlHybrid):
     def __init__(self, farm: Farm, settings: dict[str, Any]) -> None:
         try:
             super().__init__(farm, settings)
-        except NotCovered as reason:  # FLORIS has nothing to stand in for it
+        except NotCovered as reason:  # FLORIS has no travelling wakes to fall back on
             raise InputError(f"wake_model: quasi-dynamic does not cover {reason}.") from None
 
     def simulation(self, step_seconds: float) -> Simulation:

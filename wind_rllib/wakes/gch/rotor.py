@@ -1,4 +1,4 @@
-"""What wakes do to a rotor, and the wake that it then sheds. Steady and moving wakes share all of this.
+"""A rotor's inflow, power and thrust, and the wake that it sheds. Steady and travelling wakes share this.
 
 A rotor is 3 columns by 3 rows of points a quarter of a diameter apart. Arrays over columns hold column c of
 the j-th turbine from upwind at 3 j + c. Added turbulence follows Crespo and Hernández (1996).
@@ -11,6 +11,7 @@ import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.compiling import compiled, inlined
+from wind_rllib.wakes.derating import thrust_factor
 from wind_rllib.wakes.gch import equations as eq
 from wind_rllib.wakes.gch.equations import Constants, Path, Shape
 
@@ -42,9 +43,9 @@ INDUCED_ROWS = 9
 class Rotor(NamedTuple):
     """The state of one turbine in its inflow."""
 
-    power: float
-    speed: float
-    ct: float
+    power: float  # W
+    speed: float  # m/s, the cubic mean over the rotor
+    ct: float  # thrust coefficient, after yaw and any power limit
     cos: float  # of the yaw
     steered: float  # yaw with secondary steering
     induction: float
@@ -53,7 +54,7 @@ class Rotor(NamedTuple):
 
 
 class Wake(NamedTuple):
-    """All that a turbine passes downstream, besides its vortices."""
+    """The state of a wake as it leaves its turbine, apart from the vortices."""
 
     ct: float
     cos: float
@@ -61,18 +62,18 @@ class Wake(NamedTuple):
     left: float  # turbulence intensity of each column
     middle: float
     right: float
-    mixing: float  # added to those by yaw; it reaches the deficit but not the deflection
+    mixing: float  # turbulence intensity added by yaw; it enters the deficit but not the deflection
     crespo: float  # added turbulence one diameter downstream
 
 
 class Plume(NamedTuple):
-    """A wake worked out for laying on rotors. Each column of those meets the wake of the same column."""
+    """A wake's path and shape for each column of points. Each column of a rotor downwind meets its own."""
 
     paths: tuple[Path, Path, Path]
     shapes: tuple[Shape, Shape, Shape]
-    uniform: bool
+    uniform: bool  # whether the three columns have the same path and shape
     widest: Shape
-    margin: float
+    margin: float  # metres to the side within which the near wake can matter
     crespo: float
 
 
@@ -84,7 +85,7 @@ def padded(count: int) -> int:
 
 @inlined
 def vortex_at(heights: Floats, vortex: int, row: int) -> tuple[float, float, float, float]:
-    """The `vortex` argument of `eq.vortex_pair`, for the top (0), bottom (1) or hub (2) vortex."""
+    """Return the `vortex` argument of `eq.vortex_pair`, for the top (0), bottom (1) or hub (2) vortex."""
     offset = OFFSETS + vortex
     core = CORES + vortex
     return heights[offset, row], heights[offset + 3, row], heights[core, row], heights[core + 3, row]
@@ -94,7 +95,7 @@ def vortex_at(heights: Floats, vortex: int, row: int) -> tuple[float, float, flo
 def induce(
     c: Constants, heights: Floats, x: Floats, y: Floats, origin: int, first: int, count: int, induced: Floats
 ) -> None:
-    """The flow at `count` columns from `first` on, from the vortices of a rotor at column `origin`."""
+    """Fill `induced` with the flow of unit vortices at column `origin`, at `count` columns from `first`."""
     start = np.uint64(first)
     size = np.uint64(padded(count))
     x0 = x[origin]
@@ -141,15 +142,19 @@ def clear(inflow: Floats, columns: int, ambient: float) -> None:
 
 @inlined
 def rotor_mean(inflow: Floats, quantity: int, i: int) -> float:
-    """The mean over the i-th rotor's nine points, of a quantity that is kept as sums by column."""
+    """Average a quantity that is kept as sums by column over the i-th rotor's nine points."""
     return (inflow[quantity, 3 * i] + inflow[quantity, 3 * i + 1] + inflow[quantity, 3 * i + 2]) / 9
 
 
 @inlined
 def solve_rotor(
-    c: Constants, heights: Floats, curves: Floats, inflow: Floats, i: int, speed: float, yaw: float
-) -> Rotor:
-    """Solve the i-th rotor in its inflow. `curves` has rows of wind speed, power and thrust coefficient."""
+    c: Constants, heights: Floats, curves: Floats, inflow: Floats, i: int, speed: float, yaw: float,
+    limit: float,
+) -> Rotor:  # fmt: skip
+    """Solve the i-th rotor in its inflow, at a free-stream `speed` in m/s and with a power `limit` in W.
+
+    `curves` has rows of wind speed, power and thrust coefficient. Yaw is in radians.
+    """
     cubes = 0.0
     cos = math.cos(yaw)
     for row in range(3):
@@ -157,7 +162,11 @@ def solve_rotor(
             cubes += (heights[PROFILE, row] * (1 - math.sqrt(inflow[DEFICIT + row, k]))) ** 3
     u = speed * (max(cubes, 0.0) / 9) ** (1 / 3)
     power = eq.interpolate(curves, 1, u * c.density_factor * cos**c.yaw_loss_exponent, 0.0)
-    ct = min(max(eq.interpolate(curves, 2, u, 0.0), 0.0001), 0.9999) * cos
+    ct = min(max(eq.interpolate(curves, 2, u, 0.0), 0.0001), 0.9999)
+    if power > limit:
+        ct *= thrust_factor(power, limit)
+        power = limit
+    ct *= cos
     induction = 0.5 / cos * (1 - math.sqrt(1 - ct * cos))
     tip = c.diameter / 48 * speed * (heights[PROFILE, 0] + heights[PROFILE, 1] + heights[PROFILE, 2]) * ct
     hub = c.diameter / 4 * (induction - induction**2) * u / c.tip_speed_ratio
@@ -170,7 +179,10 @@ def solve_rotor(
 
 @inlined
 def wake_of(c: Constants, rotor: Rotor, inflow: Floats, i: int, ambient: float) -> Wake:
-    """Call this once the rotor's own vortices are in its inflow. FLORIS mixes by the first column alone."""
+    """Return the wake that the i-th rotor sheds. Its own vortices must already be in `inflow`.
+
+    As in FLORIS, yaw-added mixing uses the turbulence of the first column alone.
+    """
     left = inflow[TURBULENCE, 3 * i]
     middle = inflow[TURBULENCE, 3 * i + 1]
     right = inflow[TURBULENCE, 3 * i + 2]
@@ -203,7 +215,10 @@ def plume_of(c: Constants, wake: Wake) -> Plume:
 
 @inlined
 def may_reach(c: Constants, wake: Wake, dx: float, dy: float) -> bool:
-    """A looser test than `reaches`, which needs no plume. No wake drifts at three times its first skew."""
+    """Rule out distant rotors before a `Plume` is computed. It is true wherever `reaches` is.
+
+    The bound on deflection is about three times the wake's initial skew angle, times `dx`.
+    """
     growth = c.velocity.ka * (max(wake.left, wake.middle, wake.right) + wake.mixing) + c.velocity.kb
     drift = abs(c.drift.ad) + (abs(c.drift.bd) + abs(c.drift.dm * wake.steered) * wake.ct) * dx
     return abs(dy) <= c.diameter / 4 + drift + REACH * (0.36 * c.diameter + growth * dx)
@@ -211,13 +226,13 @@ def may_reach(c: Constants, wake: Wake, dx: float, dy: float) -> bool:
 
 @inlined
 def reaches(c: Constants, plume: Plume, dx: float, dy: float) -> bool:
-    """Whether a wake matters to a rotor `dx` behind its turbine and `dy` across."""
+    """Tell whether a wake matters to a rotor `dx` metres behind its turbine and `dy` metres across."""
     grown = plume.widest.growth * max(dx - plume.widest.near_length, 0.0)
     return dx > 0.1 and abs(dy) <= plume.margin + REACH * grown + abs(c.drift.bd) * dx
 
 
 @inlined
-def lay(
+def add_wake(
     c: Constants, heights: Floats, plume: Plume, dx: float, dy: float, inflow: Floats, j: int, speed: float,
     ambient: float,
 ) -> None:  # fmt: skip

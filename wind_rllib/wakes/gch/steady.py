@@ -4,13 +4,14 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.compiling import cached, compiled
+from wind_rllib.wakes.derating import limit_of
 from wind_rllib.wakes.gch import rotor as gch
 from wind_rllib.wakes.gch.equations import Constants
 from wind_rllib.wakes.order import upwind_first
 
 
 @compiled
-def shed(inflow: Floats, induced: Floats, first: int, count: int, tip: float, hub: float) -> None:
+def shed_vortices(inflow: Floats, induced: Floats, first: int, count: int, tip: float, hub: float) -> None:
     """Add a rotor's vortices to the inflow of `count` columns from `first` on."""
     start = np.uint64(first)  # unsigned indices need no check for wrapping, so the loop is vectorised
     for k in range(np.uint64(gch.padded(count))):
@@ -18,21 +19,25 @@ def shed(inflow: Floats, induced: Floats, first: int, count: int, tip: float, hu
 
 
 @compiled
-def advance(
+def solve_turbine(
     c: Constants, heights: Floats, curves: Floats, x: Floats, y: Floats, induced: Floats, inflow: Floats,
-    i: int, count: int, speed: float, ambient: float, yaw: float,
+    i: int, count: int, speed: float, ambient: float, yaw: float, limit: float,
 ) -> tuple[float, float]:  # fmt: skip
-    """Solve the i-th turbine and lay its wake on those behind it. Returns its power and wind speed."""
-    rotor = gch.solve_rotor(c, heights, curves, inflow, i, speed, yaw)
+    """Solve the i-th turbine from upwind, and add its wake to the inflow of the turbines behind it.
+
+    Returns:
+        Its power in W and its rotor-averaged wind speed in m/s.
+    """
+    rotor = gch.solve_rotor(c, heights, curves, inflow, i, speed, yaw, limit)
     if c.transverse_velocities:
-        shed(inflow, induced, 3 * i, 3 * (count - i), rotor.tip, rotor.hub)
+        shed_vortices(inflow, induced, 3 * i, 3 * (count - i), rotor.tip, rotor.hub)
     if i + 1 < count:
         plume = gch.plume_of(c, gch.wake_of(c, rotor, inflow, i, ambient))
         for j in range(i + 1, count):
             dx = x[3 * j + 1] - x[3 * i + 1]
             dy = y[3 * j + 1] - y[3 * i + 1]
             if gch.reaches(c, plume, dx, dy):
-                gch.lay(c, heights, plume, dx, dy, inflow, j, speed, ambient)
+                gch.add_wake(c, heights, plume, dx, dy, inflow, j, speed, ambient)
     return rotor.power, rotor.speed
 
 
@@ -44,6 +49,7 @@ def solve(
     downwind: Floats,  # (cases, turbines), as are the next two
     across: Floats,
     active: Bools,
+    limits: Floats,  # from `kernel_limits`
     speed: Floats,  # (cases,), as is the next
     ambient: Floats,
     yaw: Floats,  # (cases, trials, turbines), as are the last three, which are filled in
@@ -79,14 +85,15 @@ def solve(
                     for quantity in range(gch.INFLOW_ROWS):
                         for k in range(3 * i, size):
                             inflows[trial, quantity, k] = inflows[0, quantity, k]
-            if c.transverse_velocities:  # no yaw enters here, so the trials share it
+            if c.transverse_velocities:  # the unit vortices do not depend on yaw, so trials share them
                 gch.induce(c, heights, x, y, 3 * i + 1, 3 * i, 3 * (count - i), induced)
+            limit = limit_of(limits, case, turbine)
             result = (0.0, 0.0)
             for trial in range(trials):
                 if forked or trial == 0:
-                    result = advance(
+                    result = solve_turbine(
                         c, heights, curves, x, y, induced, inflows[trial], i, count,
-                        speed[case], ambient[case], yaw[case, trial, turbine],
+                        speed[case], ambient[case], yaw[case, trial, turbine], limit,
                     )  # fmt: skip
                 power[case, trial, turbine], wind_speed[case, trial, turbine] = result
                 turbulence[case, trial, turbine] = 3 * gch.rotor_mean(

@@ -1,22 +1,23 @@
-"""Wakes on their way downstream: the state of `transport_kernel`."""
+"""The simulation of travelling wakes. It holds the arrays that `transport_kernel` updates at each step."""
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.wakes.base import Cases, Flow, kernel_array
+from wind_rllib.wakes.derating import kernel_limits
 from wind_rllib.wakes.gch import transport_kernel as kernel
 from wind_rllib.wakes.gch.constants import Tables
 from wind_rllib.wakes.gch.rotor import PROFILE
 
-SLOWEST_WIND = 3.0  # m/s; the rings hold the points that this wind leaves within the farm
-MOST_POINTS = 1024  # for each turbine
+SLOWEST_WIND = 3.0  # m/s; the ring buffers are long enough for a wake to cross the farm at this speed
+MOST_POINTS = 1024  # observation points kept for each turbine
 
 
 class Transport:
-    """A `Simulation` in which wakes drift with the wind. Its memory is fixed at the first step."""
+    """A `Simulation` in which wakes drift with the wind. Its buffers are sized at the first step."""
 
     def __init__(self, tables: Tables, step_seconds: float) -> None:
-        """With steps of no length there is no history, and the flow is the steady one."""
+        """With `step_seconds` of 0 no history is kept, and every step gives the steady flow."""
         self._tables = tables
         self._step_seconds = step_seconds
         self._steps = 0
@@ -46,6 +47,7 @@ class Transport:
             self._north,
             downwind,
             kernel_array(cases.active, bool),
+            kernel_limits(cases.power_limit, cases.active.shape),
             self._speed,
             kernel_array(cases.wind.turbulence_intensity),
             kernel_array(np.radians(yaw, dtype=float)),
@@ -74,7 +76,7 @@ class Transport:
         return self._speed[:, None] * self._tables.heights[PROFILE, 1] * (1 - deficit)
 
     def _ring(self) -> tuple[int, int]:
-        """The slot of the newest point, and the number of slots in use."""
+        """Return the ring buffers' slot of the newest point, and the number of slots in use."""
         slots = self._legs.shape[1]
         return (self._steps - 1) % slots, min(self._steps, slots)
 

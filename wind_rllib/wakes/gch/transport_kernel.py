@@ -1,11 +1,12 @@
 """Gauss-curl-hybrid wakes that take time to arrive, after FLORIDyn and Marincioni (2025).
 
-At each step every turbine lets go of an observation point that carries its wake. The points drift with the
-free-stream wind, so behind all turbines they form the same trail. To find what a place meets, drop it onto
-the trail: the length along it and the distance from it stand in for the steady model's dx and dy, and the
-wake is the one that the points there carry. In steady inflow that is the steady model exactly.
+At each step every turbine releases an observation point that carries the state of its wake. The points drift
+with the free-stream wind, so they form a trail of the same shape behind every turbine. One step's drift is a
+leg of that trail. To find the wake at a place, project the place onto the trail. The distances along the
+trail and from it replace the steady model's dx and dy, and the nearest points give the wake's state. In
+steady inflow this equals the steady model.
 
-Points and the legs of the trail are kept in rings. Age 0 is at `newest`; beyond the oldest point the trail
+Points and legs are kept in ring buffers, with age 0 in the slot `newest`. Beyond the oldest point the trail
 runs straight on with that point's wake.
 """
 
@@ -15,6 +16,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.compiling import cached, compiled, inlined
+from wind_rllib.wakes.derating import limit_of
 from wind_rllib.wakes.gch import equations as eq
 from wind_rllib.wakes.gch import rotor as gch
 from wind_rllib.wakes.gch.equations import Constants
@@ -25,7 +27,7 @@ TIP = 8
 HUB = 9
 PRESENT = 10
 POINT_FIELDS = 11
-# A leg's fields: the way that the wind blew in one step, and how far. `unroll` adds where the leg starts.
+# A leg's fields: the unit vector and the length of one step's drift. `unroll` adds where the leg starts.
 EAST = 0
 NORTH = 1
 LENGTH = 2
@@ -55,7 +57,7 @@ def unroll(legs: Floats, newest: int, ages: int, trail: Floats) -> None:
 
 @inlined
 def leg_frame(trail: Floats, age: int, east: float, north: float) -> tuple[float, float]:
-    """A place's distance along and to the left of one leg, from that leg's start."""
+    """Return a place's distance along and to the left of one leg, from that leg's start."""
     east = east - trail[age, START_EAST]
     north = north - trail[age, START_NORTH]
     along = east * trail[age, EAST] + north * trail[age, NORTH]
@@ -65,7 +67,7 @@ def leg_frame(trail: Floats, age: int, east: float, north: float) -> tuple[float
 
 @inlined
 def locate(trail: Floats, ages: int, east: float, north: float) -> tuple[float, float, float]:
-    """dx, dy and the age, in steps, of the wake at a place given from its turbine."""
+    """Project a place, in metres from a turbine, onto the trail. Returns dx, dy and the age in steps."""
     low = 0
     high = ages - 1
     while low < high:  # the first leg whose end lies beyond the place
@@ -81,8 +83,8 @@ def locate(trail: Floats, ages: int, east: float, north: float) -> tuple[float, 
 
 
 @inlined
-def carried(points: Floats, newest: int, age: float, turbine: int, blend: Floats) -> bool:
-    """Put the fields at `age` into `blend`, and say whether there is a wake."""
+def wake_at_age(points: Floats, newest: int, age: float, turbine: int, blend: Floats) -> bool:
+    """Interpolate a turbine's points at `age` steps into `blend`. Returns whether it had a wake then."""
     young = newest - int(age)  # a negative index wraps round the ring
     share = age - int(age)
     old = young - 1 if share > 0 else young
@@ -95,7 +97,7 @@ def carried(points: Floats, newest: int, age: float, turbine: int, blend: Floats
 
 @inlined
 def as_wake(f: Floats) -> gch.Wake:
-    """The `Wake` in a point's fields."""
+    """Read the `Wake` from an observation point's fields."""
     return gch.Wake(f[0], f[1], f[2], f[3], f[4], f[5], f[6], f[7])
 
 
@@ -108,6 +110,7 @@ def advance(
     north: Floats,
     downwind: Floats,
     active: Bools,
+    limits: Floats,  # from `kernel_limits`
     speed: Floats,  # (cases,), as is the next
     ambient: Floats,
     yaw: Floats,  # (cases, trials, turbines), as are the last two, which are filled in
@@ -118,7 +121,7 @@ def advance(
     power: Floats,
     wind_speed: Floats,
 ) -> None:
-    """Take one step: fill `power` and `wind_speed`, and let go of new points. Yaw is in radians."""
+    """Take one step: fill `power` and `wind_speed`, and release new points. Yaw is in radians."""
     cases, trials, turbines = yaw.shape
     size = 3 * turbines + gch.LANES
     x = np.zeros(size)
@@ -147,11 +150,12 @@ def advance(
                     y[3 * i + column] = dy + (column - 1) * c.diameter / 4
             if c.transverse_velocities:
                 gch.induce(c, heights, x, y, 3 * j + 1, 0, 3 * (j + 1), induced)
+            limit = limit_of(limits, case, target)
             for trial in range(trials):
                 ring = points[case, trial]
                 gch.clear(inflow, 3, ambient[case])
                 for i in range(j):
-                    if carried(ring, newest, age[i], order[i], blend):
+                    if wake_at_age(ring, newest, age[i], order[i], blend):
                         for column in range(3):
                             gch.add_vortices(inflow, column, induced, 3 * i + column, blend[TIP], blend[HUB])
                         wake = as_wake(blend)
@@ -159,8 +163,9 @@ def advance(
                         dy = y[3 * i + 1]
                         if dx > 0.1 and gch.may_reach(c, wake, dx, dy):
                             plume = gch.plume_of(c, wake)
-                            gch.lay(c, heights, plume, dx, dy, inflow, 0, speed[case], ambient[case])
-                rotor = gch.solve_rotor(c, heights, curves, inflow, 0, speed[case], yaw[case, trial, target])
+                            gch.add_wake(c, heights, plume, dx, dy, inflow, 0, speed[case], ambient[case])
+                angle = yaw[case, trial, target]
+                rotor = gch.solve_rotor(c, heights, curves, inflow, 0, speed[case], angle, limit)
                 for column in range(3):
                     gch.add_vortices(inflow, column, induced, 3 * j + column, rotor.tip, rotor.hub)
                 for field, value in enumerate(gch.wake_of(c, rotor, inflow, 0, ambient[case])):
@@ -184,7 +189,7 @@ def deficit_at(
     place_east: Floats,  # (cases, places), as are the next and the result
     place_north: Floats,
 ) -> Floats:
-    """The first trial's relative deficit at hub height."""
+    """Return the first trial's deficit at hub height at each place, as a share of the free stream."""
     result = np.zeros(place_east.shape)
     blend = np.zeros(POINT_FIELDS)
     trail = np.zeros((ages, TRAIL_FIELDS))
@@ -197,7 +202,7 @@ def deficit_at(
                 to_east = place_east[case, place] - east[case, turbine]
                 to_north = place_north[case, place] - north[case, turbine]
                 dx, dy, age = locate(trail, ages, to_east, to_north)
-                if dx > 0.1 and carried(ring, newest, age, turbine, blend):
+                if dx > 0.1 and wake_at_age(ring, newest, age, turbine, blend):
                     wake = as_wake(blend)
                     centre = eq.deflection(c, eq.wake_path(c, wake.ct, wake.steered, wake.middle), dx)
                     shape = eq.wake_shape(c, wake.ct, wake.cos, wake.middle + wake.mixing)

@@ -10,12 +10,12 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.compiling import cached, inlined
+from wind_rllib.wakes.derating import NO_LIMIT, limit_of, thrust_factor
 
 F: Any = np.float32  # to the type checker, a float
 REACH = F(32.0)  # diameters; a wake is not followed further
-ROTOR_VARIANCE = F(
-    0.0625
-)  # of a disc of diameter 1 along one axis; averaging over a rotor adds it to a wake's
+# The variance of a disc of diameter 1 along one axis. Averaging over a rotor adds it to a wake's variance.
+ROTOR_VARIANCE = F(0.0625)
 SPEED_STEP = 0.1  # m/s between the entries of the power and thrust tables
 
 # Columns of `physics`.
@@ -24,6 +24,7 @@ START_WIDTH, GROWTH, TURBULENT_GROWTH, MIXING, DEFLECTION, BEND, THRUST_LOSS, PO
 
 @inlined
 def _look_up(tables: Floats, kind: int, speed: float) -> float:
+    """Interpolate the power or thrust table of the turbine type `kind` at `speed` in m/s."""
     place = min(max(speed * F(1 / SPEED_STEP), F(0)), F(tables.shape[1] - 2))
     row = np.uint32(place)
     return tables[kind, row] + (place - F(row)) * (tables[kind, row + np.uint32(1)] - tables[kind, row])
@@ -31,14 +32,14 @@ def _look_up(tables: Floats, kind: int, speed: float) -> float:
 
 @inlined
 def _yawed(cosine: float, loss: float) -> float:
-    """The cosine to the power of 1 + `loss`, to first order in 1 − cosine."""
+    """Raise the cosine to the power of 1 + `loss`, to first order in 1 − cosine."""
     ahead = max(cosine, F(0))
     return ahead * max(F(1) - loss * (F(1) - ahead), F(0))
 
 
 @inlined
 def _squared_deficit(thrust: float, width: float, blur: float, miss: float) -> float:
-    """Over a rotor whose centre is `miss` from the wake's, as a share of the free stream."""
+    """Return the squared relative deficit over a rotor of variance `blur`, `miss` from the wake's centre."""
     variance = width * width
     inverse = F(1) / (variance + blur)
     depth = (F(1) - np.sqrt(max(F(1) - thrust / (F(8) * variance), F(0.05)))) * variance * inverse
@@ -52,14 +53,17 @@ def _squared_deficit(thrust: float, width: float, blur: float, miss: float) -> f
 
 @inlined
 def _within_reach(down: float, left: float, fan: float) -> bool:
+    """Tell whether a wake can touch a rotor while the wind turns by angles whose sine is up to `fan`."""
     return down > F(0.5) and down < REACH and abs(left) < F(1.5) + (fan + F(0.05)) * down
 
 
 @inlined  # As a function of its own it rounds differently when just compiled than when loaded from disk.
-def _settle(
+def _solve_case(
     farm: tuple[Floats, Ints, Floats, Floats],
     place: Floats,
     running: Bools,
+    limits: Floats,
+    case: int,
     yaw: Floats,
     free: Floats,
     intensity: float,
@@ -67,12 +71,14 @@ def _settle(
     turns: Floats,
     work: Floats,
 ) -> Ints:
-    """One case, from upwind to downwind. Returns that order.
+    """Solve one case from upwind to downwind, and return the turbines' indices in that order.
 
+    The arguments are one case's rows of those of `speed_ratios`, except that `limits` holds all cases.
     `work` is (5, turbines, directions), and receives each turbine's sum of squared deficits, its thrust
-    coefficient if it faced the wind, its wake's growth rate, its yawed thrust and its sideways push.
+    coefficient without yaw or limit, its wake's growth rate, its actual thrust coefficient, and the initial
+    slope of its wake's deflection.
     """
-    diameters, kinds, _, thrusts = farm
+    diameters, kinds, powers, thrusts = farm
     squares, facing, growth, thrust, push = work[0], work[1], work[2], work[3], work[4]
     cosines, sines = turns[0], turns[1]
     fan = np.abs(sines).max()
@@ -94,6 +100,15 @@ def _settle(
             growth[source, lane] = physics[GROWTH] + physics[TURBULENT_GROWTH] * turbulence
             thrust[source, lane] = facing[source, lane] * _yawed(cosine, physics[THRUST_LOSS])
             push[source, lane] = physics[DEFLECTION] * facing[source, lane] * max(cosine, F(0)) * sine
+        limit = limit_of(limits, case, source)
+        if limit < NO_LIMIT:  # in loops of their own, limits cost other turbines no time
+            for lane in range(len(sines)):
+                cosine = max(cos_yaw * cosines[lane] - sin_yaw * sines[lane], F(0))
+                speed = free[source] * (F(1) - np.sqrt(squares[source, lane]))
+                available = _look_up(powers, kinds[source], speed * cosine ** (physics[POWER_LOSS] / F(3)))
+                factor = F(thrust_factor(available, limit))
+                thrust[source, lane] *= factor
+                push[source, lane] *= factor
         scale = F(1) / diameters[source]
         for target in order[rank + 1 :]:
             down = (place[0, target] - place[0, source]) * scale
@@ -114,23 +129,35 @@ def speed_ratios(
     farm: tuple[Floats, Ints, Floats, Floats],
     place: Floats,
     running: Bools,
+    limits: Floats,
     yaw: Floats,
     free: Floats,
     intensity: Floats,
     physics: Floats,
     turns: Floats,
 ) -> Floats:
-    """Rotor speed over the free stream, (cases, turbines, directions).
+    """Compute each rotor's wind speed as a share of the free stream, shape (cases, turbines, directions).
 
-    `farm` holds diameters, types, and each type's power and thrust tables. `place` is (cases, 3, turbines):
-    metres downwind, metres to the left, and how far the wind at the turbine is turned. `turns` holds the
-    cosines and sines of the angles by which the wind is turned while the nacelles stand still.
+    Args:
+        farm: The turbines' diameters in metres and their types, and each type's power and thrust tables.
+        place: Metres downwind, metres to the left, and the angle by which the wind at each turbine is
+            turned, shape (cases, 3, turbines).
+        running: Which turbines cast a wake, shape (cases, turbines).
+        limits: The power limits, from `kernel_limits`.
+        yaw: Radians from each turbine's own wind, shape (cases, turbines).
+        free: The free-stream speed in m/s, shape (cases, turbines).
+        intensity: The ambient turbulence intensity, shape (cases,).
+        physics: The model's constants, shape (cases, 8).
+        turns: The cosines and sines of the angles by which the wind is turned while the nacelles stand
+            still, shape (2, directions).
     """
     cases, turbines = yaw.shape
     found = np.empty((cases, turbines, turns.shape[1]), F)
     work = np.zeros((5, turbines, turns.shape[1]), F)
     for c in range(cases):
-        _settle(farm, place[c], running[c], yaw[c], free[c], intensity[c], physics[c], turns, work)
+        _solve_case(
+            farm, place[c], running[c], limits, c, yaw[c], free[c], intensity[c], physics[c], turns, work
+        )
         for turbine in range(turbines):
             for lane in range(turns.shape[1]):
                 found[c, turbine, lane] = max(F(1) - np.sqrt(work[0, turbine, lane]), F(0.05))
@@ -142,6 +169,7 @@ def heading_values(
     farm: tuple[Floats, Ints, Floats, Floats],
     place: Floats,
     running: Bools,
+    limits: Floats,
     yaw: Floats,
     free: Floats,
     intensity: Floats,
@@ -150,11 +178,15 @@ def heading_values(
     candidates: Floats,
     slowing: Floats,
 ) -> Floats:
-    """Watts, (cases, turbines, directions, candidates), had that turbine alone stood at that candidate.
+    """Try candidate headings for one turbine at a time, while the others keep their yaw.
 
-    They are its own power plus the change in the power of those in its wake. `candidates` is (2, directions,
-    candidates): the cosine and sine of the yaw that each has at each direction. `slowing` is (cases,
-    directions, candidates): the factor on a rotor's speed that stands for its loss of power at that yaw.
+    The first arguments are those of `speed_ratios`. `candidates` holds the cosine and sine of each
+    candidate's yaw at each direction, shape (2, directions, candidates). `slowing` is the factor on a rotor's
+    speed that stands for its loss of power at that yaw, shape (cases, directions, candidates).
+
+    Returns:
+        The turbine's own power plus the change in the power of the turbines in its wake, in W, shape
+        (cases, turbines, directions, candidates).
     """
     diameters, kinds, powers, _ = farm
     cases, turbines = yaw.shape
@@ -164,18 +196,21 @@ def heading_values(
     squares, facing, growth, thrust, push = work[0], work[1], work[2], work[3], work[4]
     inflow = np.empty((turbines, lanes), F)
     power = np.empty((turbines, lanes), F)
-    unit_thrust = np.empty((lanes, count), F)
-    unit_push = np.empty((lanes, count), F)
+    # Each candidate's factors on `facing`: row 0 for any turbine without a limit, row 1 for a limited source.
+    unit_thrust = np.empty((2, lanes, count), F)
+    unit_push = np.empty((2, lanes, count), F)
     speeds = np.empty(count, F)
     fan = np.abs(turns[1]).max()
     for c in range(cases):
-        order = _settle(farm, place[c], running[c], yaw[c], free[c], intensity[c], physics[c], turns, work)
+        order = _solve_case(
+            farm, place[c], running[c], limits, c, yaw[c], free[c], intensity[c], physics[c], turns, work
+        )
         start, bend = physics[c, START_WIDTH], physics[c, BEND]
         for lane in range(lanes):
             for k in range(count):
                 cosine = candidates[0, lane, k]
-                unit_thrust[lane, k] = _yawed(cosine, physics[c, THRUST_LOSS])
-                unit_push[lane, k] = physics[c, DEFLECTION] * cosine * candidates[1, lane, k]
+                unit_thrust[0, lane, k] = _yawed(cosine, physics[c, THRUST_LOSS])
+                unit_push[0, lane, k] = physics[c, DEFLECTION] * cosine * candidates[1, lane, k]
         for turbine in range(turbines):
             cos_yaw = np.cos(yaw[c, turbine])
             sin_yaw = np.sin(yaw[c, turbine])
@@ -194,6 +229,16 @@ def heading_values(
                 speed = free[c, source] * (F(1) - np.sqrt(squares[source, lane]))
                 for k in range(count):
                     found[c, source, lane, k] = _look_up(powers, kinds[source], speed * slowing[c, lane, k])
+            limit = limit_of(limits, c, source)
+            row = np.uint32(limit < NO_LIMIT)
+            if row:
+                for lane in range(lanes):
+                    for k in range(count):
+                        available = found[c, source, lane, k]
+                        factor = F(thrust_factor(available, limit))
+                        unit_thrust[1, lane, k] = factor * unit_thrust[0, lane, k]
+                        unit_push[1, lane, k] = factor * unit_push[0, lane, k]
+                        found[c, source, lane, k] = min(available, F(limit))
             scale = F(1) / diameters[source]
             for target in order[rank + 1 :]:
                 down = (place[c, 0, target] - place[c, 0, source]) * scale
@@ -203,6 +248,7 @@ def heading_values(
                 blur = ROTOR_VARIANCE * (diameters[target] * scale) ** 2
                 lever = down / (F(1) + bend * down)
                 kind = kinds[target]
+                cap = F(limit_of(limits, c, target))
                 for lane in range(lanes):
                     aside = down * turns[1, lane] + left * turns[0, lane]
                     width = start + growth[source, lane] * down
@@ -216,9 +262,14 @@ def heading_values(
                     reaching = inflow[target, lane]
                     now = power[target, lane]
                     for k in range(count):
-                        miss = aside + arm * unit_push[lane, k]
-                        own = _squared_deficit(full * unit_thrust[lane, k], width, blur, miss)
+                        miss = aside + arm * unit_push[row, lane, k]
+                        own = _squared_deficit(full * unit_thrust[row, lane, k], width, blur, miss)
                         speeds[k] = reaching * (F(1) - np.sqrt(others + own))
-                    for k in range(count):
-                        found[c, source, lane, k] += _look_up(powers, kind, speeds[k]) - now
+                    if cap < F(NO_LIMIT):
+                        now = min(now, cap)
+                        for k in range(count):
+                            found[c, source, lane, k] += min(_look_up(powers, kind, speeds[k]), cap) - now
+                    else:
+                        for k in range(count):
+                            found[c, source, lane, k] += _look_up(powers, kind, speeds[k]) - now
     return found

@@ -1,4 +1,4 @@
-"""The pairwise Gaussian model for one farm: rotor speeds, and what each turbine's heading is worth."""
+"""The pairwise Gaussian model for one farm: rotor speeds, and power as a function of each heading."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.farm.farm import Farm
+from wind_rllib.wakes.derating import kernel_limits
 from wind_rllib.wakes.pairwise import kernel
 
 TOP_SPEED = 40.0  # m/s; the tables end here
@@ -29,7 +30,7 @@ def physics(
     width: ArrayLike = 1.0,
     thrust_exponent: ArrayLike = THRUST_EXPONENT,
 ) -> Floats:
-    """The model's constants. Each argument after the first is one number or has shape (cases,).
+    """Build the model's constants. Each argument after the first is one number or has shape (cases,).
 
     Args:
         cases: How many rows to make.
@@ -56,7 +57,7 @@ def physics(
 
 @dataclass(frozen=True)
 class State:
-    """A batch of moments of one farm."""
+    """The wind and the turbines' settings in one farm, for a batch of cases."""
 
     direction: Floats  # (cases,): compass degrees that the wind comes from
     deviation: Floats  # (cases, turbines): degrees to add for the direction at each turbine
@@ -71,7 +72,7 @@ class State:
 class Pairwise:
     """Gaussian wakes that act between pairs of turbines, with no secondary steering, shear or veer.
 
-    All hubs are taken to be at one height.
+    All hubs are taken to be at one height. A power limit lowers a turbine's thrust as `wakes.derating` says.
     """
 
     def __init__(self, farm: Farm) -> None:
@@ -85,14 +86,14 @@ class Pairwise:
         self._north = farm.y - farm.y.mean()
 
     def power(self, speed: Floats) -> Floats:
-        """Watts of turbines that face rotor speeds of shape (..., turbines), in m/s."""
+        """Return the power in W, without yaw or limit, at rotor speeds in m/s of shape (..., turbines)."""
         place = np.clip(speed / kernel.SPEED_STEP, 0, self._powers.shape[1] - 2)
         row = place.astype(int)
         below = self._powers[self.farm.kinds, row]
         return below + (place - row) * (self._powers[self.farm.kinds, row + 1] - below)
 
     def speed_ratios(self, state: State, turns: ArrayLike = (0.0,)) -> Floats:
-        """Each rotor's speed over the free stream.
+        """Compute each rotor's wind speed as a share of the free stream.
 
         Args:
             state: The wind and the turbines.
@@ -104,9 +105,10 @@ class Pairwise:
         return kernel.speed_ratios(*self._arguments(state, turns))
 
     def heading_values(self, state: State, offsets: Floats, turns: ArrayLike = (0.0,)) -> Floats:
-        """What the farm would make if one turbine alone stood elsewhere, for every turbine.
+        """Estimate, for each turbine, how the farm's power changes if that turbine alone takes another yaw.
 
-        Only the turbine's own power and its wake's direct effect are counted.
+        Only the turbine's own power and its wake's direct effect on other turbines are counted. No turbine's
+        power counts beyond its limit.
 
         Args:
             state: The wind and the turbines.
@@ -122,7 +124,7 @@ class Pairwise:
         return kernel.heading_values(*self._arguments(state, turns), candidates, slowing)
 
     def _arguments(self, state: State, turns: ArrayLike) -> tuple[Any, ...]:
-        """Fresh arrays of one type and order, so that Numba compiles a single version."""
+        """Pack the kernels' inputs in arrays of one type and order, so that Numba compiles one version."""
         angle = np.radians(state.direction - 270.0)[:, None]
         place = np.empty((len(angle), 3, len(self.farm)), np.float32)
         place[:, 0] = self._east * np.cos(angle) - self._north * np.sin(angle)
@@ -133,6 +135,7 @@ class Pairwise:
             self._tables,
             place,
             np.array(state.running, bool, order="C"),
+            kernel_limits(state.power_limit, state.yaw.shape),
             np.array(np.radians(state.yaw), np.float32, order="C"),
             np.array(np.broadcast_to(state.speed, state.yaw.shape), np.float32, order="C"),
             np.array(state.turbulence_intensity, np.float32),
