@@ -5,18 +5,18 @@ import common  # isort: skip
 import contextlib
 import copy
 import io
-from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 
 from wind_rllib.arrays import wrap
+from wind_rllib.control.classical import Pooled, tune
 from wind_rllib.core.tables import cell
 from wind_rllib.optimize.robust import speed_ramp
-from wind_rllib.tasks.field.baselines import Pooled
-from wind_rllib.tasks.field.evaluation import tuning
+from wind_rllib.tasks.field.evaluation.results import gain_and_travel
 from wind_rllib.tasks.field.evaluation.summary import gain_text
+from wind_rllib.tasks.field.evaluation.validation import tuned
 from wind_rllib.tasks.field.task import FieldTask
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.wakes import wake_model
@@ -90,22 +90,22 @@ def tables():
             return -np.inf
         return task.validation.run(lambda farms: Hycon(task.site, farms, settings)).power.sum()
 
-    best = tuning.tune("robust-table", energy)
-    ours = task.validation.tuned(task.baselines, "robust-table")
+    best = tune("robust-table", energy)
+    ours = tuned(task.validation, task.baselines, "robust-table")
     print(f"hycon: {best}\nours: {ours}")
     makers = {"standard": task.baseline("standard")}
     makers["robust-table"] = lambda farms: task.baselines.make("robust-table", ours, farms)
     makers["hycon"] = lambda farms: Hycon(task.site, farms, best)
     common.header("Plant", "`robust-table`, %", "Yaw, °/h", "hycon, %", "Yaw, °/h", "Our lead, points")
     for name in ("gch", "bastankhah"):
-        trial = replace(task.test, model=wake_model(name, task.site.farm))
+        trial = task.test.in_model(wake_model(name, task.site.farm))
         comparison = trial.compare(makers)
         cells = []
         for controller in ("robust-table", "hycon"):
-            figures = comparison.gain(controller)
+            figures = gain_and_travel(comparison, controller)
             cells += [gain_text(figures), f"{figures['yaw_degrees_per_hour']:.0f}"]
         lead = comparison.lead("robust-table", "hycon")
-        common.row(f"`{name}`", *cells, cell(lead["points"], lead["interval"], "+.2f"))
+        common.row(f"`{name}`", *cells, cell(*lead, "+.2f"))
 
 
 if __name__ == "__main__":

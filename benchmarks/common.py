@@ -146,14 +146,14 @@ class Experiment:
 
     def evaluate(self, policy, scenario=None):
         """The `controllers` of results.json."""
-        from wind_rllib.tasks.yaw.evaluation.comparison import compare
+        from wind_rllib.tasks.yaw.evaluation.comparison import compare, metrics
         from wind_rllib.tasks.yaw.evaluation.rollout import run_policy
 
         task = self._task
         rollouts = {"policy": run_policy(scenario or task.scenario, task.test, policy)} | self.baselines
         comparison = compare(task.config, task.scenario, task.test, task.validation, rollouts, map)
         self.baselines = {name: one for name, one in comparison.rollouts.items() if name != "policy"}
-        return comparison.metrics()
+        return metrics(task.scenario, comparison)
 
     def run(self, *overrides):
         policy, state, scenario = self.train(*overrides)

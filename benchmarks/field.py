@@ -12,15 +12,16 @@ import numpy as np
 import psutil
 
 import wind_rllib as wr
+from wind_rllib.control.classical import NAMES
 from wind_rllib.core.intervals import interval, percent
 from wind_rllib.core.tables import cell
 from wind_rllib.core.task import Compute
 from wind_rllib.files.storage import Storage
-from wind_rllib.tasks.field.baselines import NAMES
-from wind_rllib.tasks.field.env.models import plant_model
-from wind_rllib.tasks.field.env.plant import Plant
+from wind_rllib.plant.plant import Plant
+from wind_rllib.site.plant_models import plant_model
+from wind_rllib.tasks.field.evaluation.results import metrics
 from wind_rllib.tasks.field.evaluation.summary import gain_text
-from wind_rllib.tasks.field.evaluation.trial import policy_maker
+from wind_rllib.tasks.field.evaluation.validation import policy_maker
 from wind_rllib.tasks.loading import build_task, load_config
 from wind_rllib.training import cluster
 
@@ -75,7 +76,7 @@ def other_seeds(name, preset, seeds, *overrides):
         for seed in range(1, seeds)
     }
     comparison = task.test.compare(makers_of(task, policies, ["standard"]))
-    return {name: comparison.metrics(name) for name in policies}
+    return {name: metrics(comparison, name) for name in policies}
 
 
 def label(name, results):
@@ -120,12 +121,12 @@ def compare_in(model, count, seeds, reuse=True, untrained=True):
     makers = makers_of(task, policies, COMPARED)
     episodes = task_of(GRID, f"evaluation.test_episodes={count}").test.episodes
     plant = plant_model(task.config, task.site.farm, model, "wake_model")
-    comparison = replace(task.test, episodes=episodes, model=plant).compare(makers)
+    comparison = replace(task.test, episodes=episodes).in_model(plant).compare(makers)
     title = f"`{model}`, {count} episodes"
     common.header(title, "Gain, %", "Times `robust-table`", "Times `closed-loop`", *WEAR)
     for name in makers:
         ratios = [ratio(comparison, name, other) if "policy" in name else "" for other in NAMES[2:]]
-        common.row(name, gain_text(comparison.gain(name)), *ratios, *wear(comparison.metrics(name)))
+        common.row(name, gain_text(comparison.gain(name)), *ratios, *wear(metrics(comparison, name)))
 
 
 @contextmanager
@@ -182,7 +183,7 @@ def step_time():
     common.header("Controller", "Median, ms", "99th percentile, ms")
     for name in (*NAMES, "policy"):
         controller = wr.load_controller(common.ROOT / "tests/fixtures/field-1", name, task.site.farm)
-        plant = Plant(task.site, task.config.sensors, task.test.episodes, None)
+        plant = Plant(task.scenario, task.test.episodes)
         times = []
         while not plant.done:
             readings = {key: values[0] for key, values in plant.readings.items()}
@@ -200,10 +201,10 @@ def meandering(seeds=3):
     makers = makers_of(task, policies, COMPARED)
     comparison = task.test.compare(makers)
     common.header("Controller", "Gain, %", "Less `robust-table`, points", *WEAR)
-    for name in comparison.outcomes:
+    for name in comparison.rollouts:
         lead = comparison.lead(name, "robust-table")
-        gains = gain_text(comparison.gain(name)), cell(lead["points"], lead["interval"], "+.2f")
-        common.row(name, *gains, *wear(comparison.metrics(name)))
+        gains = gain_text(comparison.gain(name)), cell(*lead, "+.2f")
+        common.row(name, *gains, *wear(metrics(comparison, name)))
 
 
 if __name__ == "__main__":

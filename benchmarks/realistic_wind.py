@@ -95,14 +95,16 @@ def robust_tables():
     """the two tuned tables on each preset's test wind; nothing is trained"""
     from wind_rllib.tasks.loading import build_task, load_config
     from wind_rllib.tasks.yaw.baselines import face_wind
-    from wind_rllib.tasks.yaw.evaluation.comparison import compare
+    from wind_rllib.tasks.yaw.evaluation.comparison import compare, metrics
 
     tables = ("lookup-table", "robust-table")
     header("Preset", *(f"`{name}`: {what}" for name in tables for what in ("gain", "yaw, °/h")), "Made for")
     for name in ("wind-tunnel", "noisy-sensors", "quasi-dynamic"):
         task = build_task(load_config(name, [f"evaluation.baselines=[{', '.join(tables)}]"]))
         facing = {"face-wind": face_wind(task.scenario, task.test)}
-        found = compare(task.config, task.scenario, task.test, task.validation, facing, map).metrics()
+        found = metrics(
+            task.scenario, compare(task.config, task.scenario, task.test, task.validation, facing, map)
+        )
         forms = {"energy_gain_percent": "+.2f", "yaw_travel_degrees_per_hour": ",.0f"}
         cells = [f"{found[table][key]:{form}}" for table in tables for key, form in forms.items()]
         row(f"`{name}`", *cells, f"{found['robust-table']['direction_spread']:g}° of error")

@@ -10,7 +10,7 @@ import numpy as np
 
 import wind_rllib as wr
 from wind_rllib.tasks.loading import load_config
-from wind_rllib.tasks.yaw.env.build import build_scenario
+from wind_rllib.tasks.yaw.env.scenario import build_scenario
 
 
 class FlorisEnv(gymnasium.Env):

@@ -12,7 +12,7 @@ from wind_rllib.core.config.keys import flatten
 from wind_rllib.core.config.sweep import SweepSettings
 from wind_rllib.tasks import TASKS
 from wind_rllib.tasks.loading import PRESETS, load_config, task_class
-from wind_rllib.tasks.yaw.env.build import build_scenario
+from wind_rllib.tasks.yaw.env.scenario import build_scenario
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,4 +1,4 @@
-"""Names of types, and arithmetic on angles."""
+"""Names of types, arithmetic on angles, and interpolation."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -22,3 +22,10 @@ def wrap(degrees: Floats) -> Floats:
 def mean_direction(degrees: Floats) -> float:
     """The circular mean, in [0, 360)."""
     return float(np.round(np.angle(np.exp(1j * np.radians(degrees)).mean(), deg=True), 9) % 360.0)
+
+
+def cubic_weights(coarse: int, fine: int) -> Floats:
+    """The matrix, (coarse, fine), that interpolates between two even grids over one range."""
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(np.linspace(0, 1, coarse), np.eye(coarse))(np.linspace(0, 1, fine)).T

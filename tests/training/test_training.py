@@ -199,7 +199,7 @@ def test_a_turbine_that_drops_out_breaks_nothing(stops_at, monkeypatch):
         reset, sample = runner.envs.farm_env.reset, runner.sample
 
         def reset_with_outage(episodes, yaw):
-            episodes.stops_at[:, 1] = stops_at
+            episodes.running[stops_at:, :, 1] = False
             reset(episodes, yaw)
 
         monkeypatch.setattr(runner.envs.farm_env, "reset", reset_with_outage)

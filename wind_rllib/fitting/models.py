@@ -27,7 +27,7 @@ from wind_rllib.tasks.lifetime import prices
 from wind_rllib.tasks.lifetime.price_files import read_prices
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.tasks.yaw.config import YawConfig
-from wind_rllib.tasks.yaw.env.build import build_scenario
+from wind_rllib.tasks.yaw.env.scenario import build_scenario
 from wind_rllib.wakes import surrogate
 from wind_rllib.wind import fitted
 from wind_rllib.wind.series_files import Combine, as_series, read_wind

@@ -9,17 +9,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from wind_rllib.arrays import Floats, Ints
+from wind_rllib.arrays import Floats, Ints, cubic_weights
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize import ParallelMap, optimize_yaw
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import Grid, YawTable
 from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, WakeModel
+from wind_rllib.wakes.pairwise.model import Pairwise, State
 from wind_rllib.wind.conditions import Wind
 
 WIDEST_NODE_GAP = 3.0  # degrees; a wake is about this narrow, seen from the next turbine
 RAMP_SPEEDS = 2.0  # m/s over which offsets fade in or out
 FULL_ABOVE_RATED = 2.0  # m/s; waked turbines are still below rated when the free stream is this far above it
+PASSES = 4  # of best responses, at the first speed; half as many at the others
+SMALLEST_WORTH = 1e-5  # of a turbine's rated power for each degree; for less, it faces the wind
 SMALLEST_JUMP = 5.0  # degrees; a smaller change of side is a smooth crossing of zero
 
 
@@ -101,11 +104,17 @@ def speed_ramp(farm: Farm, speed: Floats) -> Floats:
 
 
 def robust_table(
-    model: WakeModel, grid: Grid, limit: float, deviation: float, parallel_map: ParallelMap = map
+    model: WakeModel | Pairwise,
+    grid: Grid,
+    limit: float,
+    deviation: float,
+    parallel_map: ParallelMap = map,
+    physics: Floats | None = None,
 ) -> YawTable:
-    """The offsets that give the most expected power under direction error, with speed ramps.
+    """Find the offsets that give the most expected power under direction error, with speed ramps.
 
-    It costs Serial-Refine's solves once for each of the five to nine errors of `direction_errors`.
+    A `WakeModel` costs Serial-Refine's solves once for each of the five to nine errors of `direction_errors`.
+    The pairwise model values every turbine's headings in one solve, so there all turbines move at once.
 
     Args:
         model: Any steady wake model.
@@ -113,20 +122,48 @@ def robust_table(
         limit: The largest offset in degrees.
         deviation: The standard deviation of the direction error in degrees.
         parallel_map: Like `map`, and free to do the work elsewhere.
+        physics: For the pairwise model, one row of its constants.
 
     Returns:
         The table. Read it through `with_hysteresis`.
     """
-    wind = grid.wind
-    ramp = speed_ramp(model.farm, wind.speed)
-    rows = np.flatnonzero(ramp > 0)
-    yaw = np.zeros((len(wind), len(model.farm)))
-    if len(rows):
-        uncertain = UncertainDirection(model, deviation)
+    ramp = speed_ramp(model.farm, grid.speeds)
+    steered = replace(grid, speeds=grid.speeds[ramp > 0])
+    yaw = np.zeros((*grid.shape, len(model.farm)))
+    if isinstance(model, Pairwise):
+        assert physics is not None
+        yaw[:, ramp > 0] = _best_responses(model, physics, steered, limit, deviation)
+    elif ramp.any():
+        cases = Cases.of(model.farm, steered.wind)
         settings = OptimizerSettings(method="serial-refine")
-        best = optimize_yaw(uncertain, Cases.of(model.farm, wind[rows]), limit, settings, parallel_map)
-        yaw[rows] = best.yaw * ramp[rows, None]
-    return YawTable(grid, yaw)
+        best = optimize_yaw(UncertainDirection(model, deviation), cases, limit, settings, parallel_map)
+        yaw[:, ramp > 0] = best.yaw.reshape(*steered.shape, -1)
+    return YawTable(grid, (yaw * ramp[:, None, None]).reshape(-1, len(model.farm)))
+
+
+def _best_responses(model: Pairwise, physics: Floats, grid: Grid, limit: float, deviation: float) -> Floats:
+    """Let every turbine take its best offset against the others', in passes: (*grid.shape, turbines)."""
+    errors, weights = direction_errors(deviation)
+    coarse, fine = np.linspace(-limit, limit, 16), np.linspace(-limit, limit, 51)
+    refine = cubic_weights(len(coarse), len(fine))
+    rated = np.array([turbine.rated_power for turbine in model.farm.turbines])
+    # Of two sides that are equally good, the positive one wins: real wakes deflect more readily that way.
+    reluctance = SMALLEST_WORTH * rated[:, None] * (np.abs(fine) - 0.5 * fine)
+    count = len(grid.directions)
+    facing = np.zeros((count, len(model.farm)))
+    running = np.broadcast_to(model.farm.active, facing.shape)
+    constants = np.repeat(physics, count, axis=0)
+    offsets = np.zeros((*grid.shape, len(model.farm)))
+    for column, intensity in enumerate(grid.turbulence_intensities):
+        yaw = facing  # the best offsets change little with speed, so each speed starts from the one before
+        for row, speed in enumerate(grid.speeds):
+            wind = np.full((count, 1), speed), np.full(count, intensity)
+            for _ in range(PASSES // 2 if row else PASSES):
+                state = State(grid.directions, facing, *wind, yaw, running, constants)
+                values = weights.astype(np.float32) @ model.heading_values(state, coarse, errors)
+                yaw = fine[(values @ refine - reluctance).argmax(axis=-1)]
+            offsets[:, row, column] = yaw
+    return offsets
 
 
 def with_hysteresis(

@@ -3,14 +3,14 @@
 import numpy as np
 import pytest
 
+from wind_rllib.control.classical import tune
+from wind_rllib.control.settings import FieldEnvSettings, PhysicsSettings
+from wind_rllib.control.site import Site
+from wind_rllib.control.tables import look_up, site_table
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize.robust import UncertainDirection, robust_table
 from wind_rllib.optimize.table import Grid
-from wind_rllib.tasks.field.control.site import Site
 from wind_rllib.tasks.field.evaluation.results import recommend
-from wind_rllib.tasks.field.evaluation.tuning import tune
-from wind_rllib.tasks.field.settings import FieldEnvSettings, PhysicsSettings
-from wind_rllib.tasks.field.tables import RobustTable
 from wind_rllib.tasks.field.values.kernel import OFFSETS, START_DEGREES, best_offsets, carried_back, values_at
 from wind_rllib.wakes import wake_model
 
@@ -19,7 +19,7 @@ HILL = (-0.001 * (OFFSETS[None] - 10) ** 2).astype(
 )  # its slope is the price of 0.008 at 4° from 10
 
 
-def situation(first, price=0.008, lowest=-30, highest=30):
+def inputs(first, price=0.008, lowest=-30, highest=30):
     return np.array([[first], [price], [lowest], [highest]], np.float32)
 
 
@@ -29,17 +29,17 @@ def test_interpolation_is_exact_for_a_parabola():
 
 
 def test_a_turbine_moves_until_the_slope_equals_the_price_and_only_if_that_pays_for_the_start():
-    assert best_offsets(HILL, situation(-20), 3.0) == 6
-    assert best_offsets(HILL, situation(28), 3.0) == 14
-    assert best_offsets(HILL, situation(3.5), 3.0) == 3.5
-    assert best_offsets(HILL, situation(-20, price=1), 3.0) == -20
-    assert best_offsets(HILL, situation(-35, price=1), 3.0) == -26
-    assert best_offsets(HILL, situation(-20, highest=5), 3.0) == 2
+    assert best_offsets(HILL, inputs(-20), 3.0) == 6
+    assert best_offsets(HILL, inputs(28), 3.0) == 14
+    assert best_offsets(HILL, inputs(3.5), 3.0) == 3.5
+    assert best_offsets(HILL, inputs(-20, price=1), 3.0) == -20
+    assert best_offsets(HILL, inputs(-35, price=1), 3.0) == -26
+    assert best_offsets(HILL, inputs(-20, highest=5), 3.0) == 2
 
 
 def test_a_heading_is_worth_what_follows_it_less_the_travel():
     outcome = 0.1 * OFFSETS[None].astype(np.float32)
-    found = dict(zip(OFFSETS, carried_back(HILL, outcome, situation(5), 3.0)[0], strict=True))
+    found = dict(zip(OFFSETS, carried_back(HILL, outcome, inputs(5), 3.0)[0], strict=True))
     assert found[6] == pytest.approx(0.1 * 11)  # the wind has turned by 5°, and the turbine stays
     assert found[-18] == pytest.approx(0.1 * 6 - 0.008 * (19 + START_DEGREES))
 
@@ -48,8 +48,8 @@ def test_the_table_gains_nearly_what_one_optimised_in_gch_gains_there():
     farm = Farm.load("grid-3x2", spacing=5)
     gch, directions = wake_model("gch", farm), np.arange(0.0, 360, 2)
     grid = Grid(directions, np.array([8.0]), np.array([0.06]))
-    table = RobustTable.optimized(Site(farm, FieldEnvSettings(), PhysicsSettings()), 4, 1.88)
-    ours = table.look_up(np.tile(directions[:, None], len(farm)), *grid.wind.arrays[1:])
+    table = site_table(Site(farm, FieldEnvSettings(), PhysicsSettings()), 4, 1.88)
+    ours = look_up(table, np.tile(directions[:, None], len(farm)), *grid.wind.arrays[1:])
     facing, mine, best = (
         UncertainDirection(gch, 4).solve(directions, 8, 0.06, yaw).power.sum()
         for yaw in (0, ours, robust_table(gch, grid, 25, 4).yaw)
@@ -57,7 +57,7 @@ def test_the_table_gains_nearly_what_one_optimised_in_gch_gains_there():
     assert mine - facing > 0.9 * (best - facing) > 0
 
 
-def test_tuning_climbs_every_ladder_to_the_top():
+def test_tuning_finds_the_best_value_of_every_constant():
     def energy(tuning):
         return -abs(tuning.dead_band - 8) - abs(tuning.filter_seconds) - abs(tuning.hysteresis - 4.5)
 

@@ -9,9 +9,8 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from helpers import task_of
 
+from wind_rllib.control.classical import Tuning
 from wind_rllib.remote.simulators import LocalSimulators
-from wind_rllib.tasks.field.baselines import Tuning
-from wind_rllib.tasks.field.env.rollout import run_on
 from wind_rllib.tasks.field.values.kernel import OFFSETS
 
 pytestmark = pytest.mark.slow
@@ -21,7 +20,7 @@ ROW = ["farm.layout=row-3", "wind.direction=[262,278]", "wind.speed=[7,9]", "env
 def test_a_simulator_runs_the_very_episode_that_it_is_sent():
     task = task_of("field-grid-16", *ROW, "evaluation.test_episodes=1", "sensors.dropouts=0.2")
     make = partial(task.baselines.make, "pooled", Tuning())
-    served = run_on(LocalSimulators(task.simulator_factory(), 1), task.config.env, task.test.episodes, make)
+    served = task.test.run_on(LocalSimulators(task.simulator_factory(), 1), make)
     direct = task.test.run(make)
     np.testing.assert_allclose(served.power, direct.power, rtol=1e-5)
     np.testing.assert_allclose(served.travel, direct.travel, rtol=1e-4)

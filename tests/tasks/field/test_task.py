@@ -16,9 +16,10 @@ from helpers import pictures_in, task_of, train
 import wind_rllib as wr
 from wind_rllib.arrays import wrap
 from wind_rllib.cli.main import main
-from wind_rllib.tasks.field.baselines import Tuning
+from wind_rllib.control.classical import Tuning
+from wind_rllib.plant.trial import compare_all
 from wind_rllib.tasks.field.evaluation.summary import verdicts
-from wind_rllib.tasks.field.evaluation.trial import compare_all, policy_maker
+from wind_rllib.tasks.field.evaluation.validation import policy_maker
 from wind_rllib.training import cluster
 
 pytestmark = pytest.mark.slow
@@ -157,7 +158,7 @@ def test_controllers_can_be_run_on_other_cores(local_ray):
     task = task_of("field-grid-16", *ROW, *FEW)
     makers = {"standard": partial(task.baselines.make, "closed-loop", Tuning())}
     here, there = (compare_all([(task.test, makers)], one)[0] for one in (map, cluster.on_ray))
-    np.testing.assert_array_equal(here.outcomes["standard"].power, there.outcomes["standard"].power)
+    np.testing.assert_array_equal(here.rollouts["standard"].power, there.rollouts["standard"].power)
 
 
 def test_damaged_results_are_named(tmp_path):

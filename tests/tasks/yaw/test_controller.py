@@ -98,13 +98,13 @@ def test_a_saved_policy_stepped_with_readings_does_what_it_did_in_the_environmen
     policy = policy_for(*preset)
     policy.save(tmp_path)
     env = started_env(*preset, farms=1, local=policy.is_local)
-    controller, travel = wr.load_policy(tmp_path).controller(env.model.farm), 0
+    controller, travel = wr.load_policy(tmp_path).controller(env.plant.settings.farm), 0
     for _ in range(30):
-        readings = {name: env.read()[name][0] for name in controller.inputs}
-        asked = controller.step(env.heading[0], readings, env.cases.active[0])
+        readings = {name: env.plant.readings[name][0] for name in controller.inputs}
+        asked = controller.step(env.plant.heading[0], readings, env.plant.cases.active[0])
         step = env.step(policy.act(env.observe()))
-        np.testing.assert_allclose(wrap(asked - env.heading[0]) * step.active[0], 0, atol=1e-4)
-        travel += step.travel.sum()
+        np.testing.assert_allclose(wrap(asked - env.plant.heading[0]) * step.cases.active[0], 0, atol=1e-4)
+        travel += np.abs(step.turned[:, 0]).sum()
     assert travel > 3 and "grid_speed" not in controller.inputs
 
 

@@ -11,10 +11,10 @@ from pettingzoo.test import parallel_api_test, parallel_seed_test
 
 import wind_rllib as wr
 from wind_rllib.arrays import wrap
+from wind_rllib.control.drive import turn_towards
+from wind_rllib.plant.episodes import Episodes
 from wind_rllib.tasks.loading import PRESETS, load_config
-from wind_rllib.tasks.yaw.env.actuator import turn_towards
 from wind_rllib.tasks.yaw.env.credit import credit, delayed_credit
-from wind_rllib.tasks.yaw.env.episodes import Episodes
 from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.wakes.graph import STRENGTH, WEAKEST, overlap, wake_graph
 from wind_rllib.wind.conditions import Wind
@@ -91,11 +91,11 @@ def test_the_drive_keeps_its_rate_and_returns_as_fast_as_it_can(yaw, target, rat
 def test_a_nacelle_keeps_its_heading_when_the_wind_jumps_across_north():
     env = started_env("ippo", farms=1)
     direction = np.array([340.0] + [20.0] * 100)[:, None]
-    env.reset(replace(env.episodes, wind=replace(env.episodes.wind, direction=direction)))
+    env.reset(replace(env.plant.episodes, wind=replace(env.plant.episodes.wind, direction=direction)))
     yaws = []
     for _ in range(13):
-        env.step(np.full((1, 9), 1.0 if env.time else 0.0))
-        yaws.append(env.yaw[0, 0])
+        env.step(np.full((1, 9), 1.0 if env.plant.moment else 0.0))
+        yaws.append(env.plant.yaw[0, 0])
     assert yaws == pytest.approx([*range(40, 29, -1), 30, 30])
 
 
@@ -103,7 +103,7 @@ def test_a_nacelle_keeps_its_heading_when_the_wind_jumps_across_north():
 def test_the_three_encodings_can_ask_for_the_same_turn(encoding, action):
     env = started_env("ippo", "wind.direction=280", "env.yaw_rate=10", f"env.action={encoding}")
     step = env.step(np.full((4, 9), action))
-    np.testing.assert_allclose([env.yaw, env.heading - 268, step.travel], 6)
+    np.testing.assert_allclose([env.plant.yaw, env.plant.heading - 268, np.abs(step.turned[:, 0])], 6)
 
 
 def test_travel_cost_comes_off_the_reward():
@@ -117,14 +117,14 @@ def test_travel_cost_comes_off_the_reward():
 @pytest.mark.parametrize("preset", ["grid-16", "quasi-dynamic"])
 def test_the_mean_action_earns_nothing_over_itself(preset):
     env, rng = started_env(preset), np.random.default_rng(0)
-    while not env.done:
-        action = rng.uniform(-1, 1, env.yaw.shape)
+    while not env.plant.done:
+        action = rng.uniform(-1, 1, env.plant.yaw.shape)
         assert not env.step(action, action).rewards.any()
 
 
 def test_nobody_steers_in_a_storm():
     env = started_env("smoke", "wind.speed=26")
-    assert not env.step(np.ones((4, 3))).power.any() and np.abs(env.yaw).max() < 1e-9
+    assert not env.step(np.ones((4, 3))).power.any() and np.abs(env.plant.yaw).max() < 1e-9
 
 
 def test_nan_actions_are_refused():
@@ -168,7 +168,7 @@ def test_noise_bias_and_ranges():
     env = started_env(
         "noisy-sensors", *noisy, "wind.direction=0", "wind.speed=9", "env.episode_steps=1", farms=4000
     )
-    readings = env.read()
+    readings = env.plant.readings
     error = wrap(readings["lidar_direction"])
     assert (error.mean(), error.std()) == pytest.approx((3, 18), abs=0.5)
     assert readings["lidar_speed"].std(axis=0) == pytest.approx([1, 1, 1], abs=0.05)
@@ -178,7 +178,10 @@ def test_noise_bias_and_ranges():
 def test_masts_and_lidars_read_the_flow_where_they_stand():
     masts = "sensors.masts.positions=[[-300, 0], [380, 0], [380, 900]]"
     env = started_env("ippo", "farm.layout=row-2", masts, "sensors.lidars.measures=[speed]", farms=1)
-    (upwind, waked, aside), (front, back) = env.read()["mast_speed"][0], env.read()["lidar_speed"][0]
+    (upwind, waked, aside), (front, back) = (
+        env.plant.readings["mast_speed"][0],
+        env.plant.readings["lidar_speed"][0],
+    )
     assert (upwind, aside, front) == pytest.approx((9, 9, 9))
     assert waked < back < 7
 
@@ -188,7 +191,7 @@ def test_the_filter_is_a_first_order_lag_and_history_looks_back():
     env, direction = scenario.make_env(), np.array([359.0] * 51 + [1.0] * 50)[:, None]
     steady = Episodes.steady(scenario.farm, Wind.checked(0, 9, 0.06), 100)
     env.reset(replace(steady, wind=replace(steady.wind, direction=direction)))
-    while env.time < 60:
+    while env.plant.moment < 60:
         env.step(np.zeros((1, 9)))
     past_direction = env.observe()["turbines"][0, 0, -3]
     assert env.observer.wind.direction[0] == pytest.approx(1 - 2 / np.e, abs=1e-3)
@@ -210,7 +213,7 @@ def test_no_back_door_to_the_true_wind(encoding):
         for _ in range(3):
             env.step(np.full((4, 9), 0.99))
         seen.append(env.observe())
-        headings.append(env.heading)
+        headings.append(env.plant.heading)
     for first, second in zip(seen[:2], seen[2:], strict=True):
         for name in first:
             np.testing.assert_allclose(first[name], second[name], atol=1e-6)
@@ -219,8 +222,8 @@ def test_no_back_door_to_the_true_wind(encoding):
 
 def test_starting_headings_tell_no_more_than_the_first_reading():
     env = started_env("smoke", "sensors.noise=0.05", farms=50)
-    np.testing.assert_allclose(wrap(env.heading - env.read()["farm_direction"]), 0, atol=1e-9)
-    assert env.yaw.std() > 10
+    np.testing.assert_allclose(wrap(env.plant.heading - env.plant.readings["farm_direction"]), 0, atol=1e-9)
+    assert env.plant.yaw.std() > 10
 
 
 def test_privileged_readings_are_exact_and_kept_apart():
@@ -238,7 +241,9 @@ def test_every_episode_starts_with_all_agents_and_one_that_stands_still_ends_at_
     from_the_start = 0
     for seed in range(5):
         assert list(env.reset(seed=seed)[0]) == env.agents == env.possible_agents
-        still = [agent for agent, runs in zip(env.agents, env._env.cases.active[0], strict=True) if not runs]
+        still = [
+            agent for agent, runs in zip(env.agents, env._env.plant.cases.active[0], strict=True) if not runs
+        ]
         _, rewards, terminated, *_ = env.step(dict.fromkeys(env.agents, np.zeros(1)))
         assert all(terminated[agent] and rewards[agent] == 0 for agent in still)
         from_the_start += len(still)

@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from helpers import configured, task_of
 
+from wind_rllib.control.offsets import OffsetController
 from wind_rllib.errors import Notice
 from wind_rllib.files.text import write_atomically
+from wind_rllib.plant.comparison import Comparison
 from wind_rllib.tasks.yaw import baselines
-from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, OffsetController, best_constant_offsets
-from wind_rllib.tasks.yaw.evaluation.comparison import compare
+from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, best_constant_offsets
+from wind_rllib.tasks.yaw.evaluation.comparison import compare, metrics
 from wind_rllib.tasks.yaw.evaluation.effort import chosen_baselines
 
 
@@ -26,7 +28,7 @@ def test_held_out_wind_is_the_same_for_every_seed_and_apart_from_the_rest():
 def test_the_optimum_is_solved_again_when_a_turbine_stops_and_keeps_to_the_drives():
     task = task_of("ippo", "farm.layout=row-2", "evaluation.episode_steps=100")
     episodes = task.test
-    episodes.stops_at[0, 1] = 50
+    episodes.running[50:, 0, 1] = False
     best = baselines.static_optimum(task.scenario, episodes, OPTIMIZERS["optimum"], map)
     assert (best.yaw[:49, 0, 0] > 15).all() and not best.yaw[49:].any()
     driven, instant = (
@@ -34,7 +36,8 @@ def test_the_optimum_is_solved_again_when_a_turbine_stops_and_keeps_to_the_drive
     )
     assert np.abs(np.diff(driven.yaw[:, 0, 0], prepend=0)).max() == pytest.approx(1)
     np.testing.assert_allclose(instant.power, best.power)
-    assert driven.travel == pytest.approx(2 * best.yaw[0, 0, 0] / 149)
+    figures = metrics(task.scenario, Comparison(episodes, {"optimum": driven}, "optimum"))["optimum"]
+    assert figures["yaw_travel_degrees_per_step"] == pytest.approx(2 * best.yaw[0, 0, 0] / 149)
 
 
 def test_a_dead_band_waits_then_turns_all_the_way():
@@ -42,7 +45,9 @@ def test_a_dead_band_waits_then_turns_all_the_way():
     episodes = task.test
     ramp = 270 + 0.5 * np.minimum(np.arange(31.0), 10)[:, None]
     episodes = replace(episodes, wind=replace(episodes.wind, direction=ramp))
-    yaw = OffsetController(lambda wind: np.zeros(1), dead_band=4.2).run(task.scenario, episodes).yaw[:, 0, 0]
+    yaw = baselines.run_offsets(
+        OffsetController(lambda wind: np.zeros(1), dead_band=4.2), task.scenario, episodes
+    ).yaw[:, 0, 0]
     assert yaw[:16] == pytest.approx([*np.arange(0.5, 4.6, 0.5), 4, 3, 2, 1, 0, 0, 0])
 
 
@@ -65,14 +70,15 @@ def test_in_noise_tuning_rescues_the_lookup_table_and_face_wind_is_untouched():
     for noise in (0, 0.02):
         task = task_of(*site, small, f"sensors.noise={noise}", "sensors.ranges={speed: [0, 20]}")
         episodes = task.test
-        found[noise] = compare(
+        comparison = compare(
             task.config,
             task.scenario,
             episodes,
             task.validation,
             {"face-wind": baselines.face_wind(task.scenario, episodes)},
             map,
-        ).metrics()
+        )
+        found[noise] = metrics(task.scenario, comparison)
     exact, noisy = found.values()
     assert exact["lookup-table"]["share_of_optimum_percent"] == pytest.approx(100)
     assert (

@@ -8,10 +8,10 @@ import pytest
 from helpers import configured, task_of
 
 import wind_rllib as wr
+from wind_rllib.control.offsets import OffsetController
 from wind_rllib.core.task import Compute
 from wind_rllib.tasks.yaw import baselines
-from wind_rllib.tasks.yaw.baselines import OffsetController
-from wind_rllib.tasks.yaw.evaluation.comparison import compare
+from wind_rllib.tasks.yaw.evaluation.comparison import compare, metrics
 from wind_rllib.tasks.yaw.evaluation.effort import chosen_baselines
 from wind_rllib.tasks.yaw.evaluation.robustness import check_robustness, second_model
 from wind_rllib.tasks.yaw.report.summary import robustness_sentences
@@ -20,11 +20,11 @@ FEW = "evaluation={test_episodes: 60, validation_episodes: 20, baselines: [], fl
 
 
 def checked(task, offsets):
-    run = partial(OffsetController(offsets).run, task.scenario)
+    run = partial(baselines.run_offsets, OffsetController(offsets), task.scenario)
     comparison = compare(
         task.config, task.scenario, task.test, task.validation, {"table": run(task.test)}, map
     )
-    return comparison, check_robustness(comparison, run)
+    return comparison, check_robustness(task.scenario, comparison, run)
 
 
 def steer_the_first(wind):
@@ -35,12 +35,12 @@ def test_each_point_is_what_biased_sensors_and_the_other_model_give():
     comparison, robustness = checked(task_of("smoke", FEW), steer_the_first)
     own, second = robustness["models"]
     errors = robustness["direction_error_degrees"]
-    assert own["energy_gain_percent"][errors.index(0)] == comparison.metrics()["table"]["energy_gain_percent"]
+    assert own["energy_gain_percent"][errors.index(0)] == comparison.gain("table")["energy_gain_percent"]
     for model, error in ((own, -5), (second, 0), (second, 3)):
         other = task_of(
             "smoke", FEW, f"wake_model={model['wake_model']}", f"sensors.farm.bias={{direction: {error}}}"
         )
-        expected = checked(other, steer_the_first)[0].metrics()["table"]["energy_gain_percent"]
+        expected = checked(other, steer_the_first)[0].gain("table")["energy_gain_percent"]
         assert model["energy_gain_percent"][errors.index(error)] == pytest.approx(expected, abs=1e-9)
 
 
@@ -88,7 +88,9 @@ def test_with_noisy_vanes_the_robust_table_beats_the_lookup_table():
         "evaluation.baselines=[lookup-table, robust-table]",
     )
     facing = {"face-wind": baselines.face_wind(task.scenario, task.test)}
-    found = compare(task.config, task.scenario, task.test, task.validation, facing, map).metrics()
+    found = metrics(
+        task.scenario, compare(task.config, task.scenario, task.test, task.validation, facing, map)
+    )
     assert found["robust-table"]["direction_spread"] >= 3
     assert found["robust-table"]["energy_gain_percent"] > found["lookup-table"]["energy_gain_percent"] + 0.1
 
@@ -98,8 +100,8 @@ def test_hysteresis_keeps_a_side_while_the_wind_wavers_about_the_jump():
     wavering = 270.5 + np.sin(np.arange(201.0) / 8)[:, None]
     episodes = replace(task.test, wind=replace(task.test.wind, direction=wavering))
     plain, held = (OffsetController(steer_the_first, hysteresis=width) for width in (0, 2))
-    assert held.run(task.scenario, episodes).yaw[30:, 0, 0].min() > 20
-    assert plain.run(task.scenario, episodes).yaw[30:, 0, 0].min() < 10
+    assert baselines.run_offsets(held, task.scenario, episodes).yaw[30:, 0, 0].min() > 20
+    assert baselines.run_offsets(plain, task.scenario, episodes).yaw[30:, 0, 0].min() < 10
 
 
 def test_the_report_of_a_table_warns_and_draws():

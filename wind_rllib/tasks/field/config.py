@@ -1,9 +1,10 @@
-"""The keys of a field config. `settings` has the sections `env`, `sensors` and `physics`."""
+"""The keys of a field config. Its `env`, `sensors` and `physics` are those of `control` and `plant`."""
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from wind_rllib.control.settings import Degrees, FieldEnvSettings, PhysicsSettings
 from wind_rllib.core.config.schema import (
     Config,
     EvaluationSettings,
@@ -14,11 +15,11 @@ from wind_rllib.core.config.schema import (
 )
 from wind_rllib.core.networks.settings import NetworkSettings
 from wind_rllib.core.user_code import NameOrCode
+from wind_rllib.plant.settings import ScadaSettings
 from wind_rllib.settings import Count, Fraction, Settings
 from wind_rllib.site.config import SiteConfig
-from wind_rllib.tasks.field.settings import Degrees, FieldEnvSettings, PhysicsSettings, ScadaSettings
+from wind_rllib.site.plant_models import PAIRWISE
 
-PAIRWISE = "pairwise"  # the wake model of training, whose constants are drawn for each episode
 # Keys of the shared sections that mean nothing here, and must keep their defaults.
 UNREAD = {
     "network": ["shared_weights"],

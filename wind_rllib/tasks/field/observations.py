@@ -8,16 +8,16 @@ import numpy as np
 from gymnasium import spaces
 
 from wind_rllib.arrays import Arrays, Floats
-from wind_rllib.tasks.field.control.base import JUMP, Frame
-from wind_rllib.tasks.field.control.drive import MARGIN
-from wind_rllib.tasks.field.control.site import Site
+from wind_rllib.control.base import JUMP, Frame
+from wind_rllib.control.drive import MARGIN
+from wind_rllib.control.site import Site
 from wind_rllib.tasks.field.values.kernel import OFFSETS, best_offsets
 from wind_rllib.wakes.pairwise.model import State
 
 TURNS = np.linspace(-10.5, 10.5, 8)  # degrees from the estimated direction
 NEAR_TURNS = slice(2, 6)
 TREND_SECONDS = np.array([30.0, 90.0, 240.0, 600.0, 1800.0])
-LIVELINESS_SECONDS = 1800.0
+VARIABILITY_SECONDS = 1800.0  # over which the direction's variability is averaged
 FEATURES = len(TREND_SECONDS) + 14
 CURVE_BOUND = 100.0
 SMALLEST_UNIT = 0.05  # of rated power
@@ -26,10 +26,10 @@ SMALLEST_UNIT = 0.05  # of rated power
 EMPTY_PRICE = 0.009
 PRICE_HOURS = 0.28
 # A turbine with more to gain from steering will need its allowance more. The price is as above where the best
-# heading gains `USUAL_STAKE` of the free-stream power, and e times more for each `STAKE_SCALE` beyond.
-USUAL_STAKE = 0.02
-STAKE_SCALE = 0.125
-HIGHEST_STAKE = 0.1
+# heading gains `USUAL_GAIN` of the free-stream power, and e times more for each `GAIN_SCALE` beyond.
+USUAL_GAIN = 0.02
+GAIN_SCALE = 0.125
+HIGHEST_GAIN = 0.1
 
 
 def observation_space(turbines: int) -> spaces.Dict:
@@ -85,8 +85,8 @@ class Observer(Frame):
         curves /= self.unit[..., None, None]
         curves.clip(-CURVE_BOUND, CURVE_BOUND, out=curves)
         saved = np.maximum(self.drive.allowance, 0) / site.env.travel_budget
-        stake = np.minimum(curves[..., NEAR_TURNS, :].max(axis=-1).mean(axis=-1), HIGHEST_STAKE)
-        self.price = EMPTY_PRICE * np.exp((stake - USUAL_STAKE) / STAKE_SCALE - saved / PRICE_HOURS)
+        best_gain = np.minimum(curves[..., NEAR_TURNS, :].max(axis=-1).mean(axis=-1), HIGHEST_GAIN)
+        self.price = EMPTY_PRICE * np.exp((best_gain - USUAL_GAIN) / GAIN_SCALE - saved / PRICE_HOURS)
         exposure = np.nan_to_num(self.readings.speed / np.maximum(wind.speed, 1)[:, None], nan=1.0)
 
         of_farm = [
@@ -106,9 +106,14 @@ class Observer(Frame):
         active = self.readings.running & wind.trusted[:, None]
         return {"curves": curves, "local": local.clip(-4, 4), "active": active.astype(np.float32)}
 
-    def situation(self, first_row: Floats) -> Floats:
-        """Stack `first_row`, the price and the bounds of yaw as the kernels of `values` take them."""
-        return np.array([first_row, self.price, self.lowest, self.highest], np.float32).reshape(4, -1)
+    def pack_kernel_inputs(self, degrees: Floats) -> Floats:
+        """Stack the inputs of the kernels in `values`, (4, farms times turbines).
+
+        Args:
+            degrees: The yaw, or the turn of the direction, (farms, turbines). The price of travel and the
+                lowest and highest yaw follow it.
+        """
+        return np.array([degrees, self.price, self.lowest, self.highest], np.float32).reshape(4, -1)
 
     def moves_for(self, values: Floats) -> Floats:
         """Choose the moves, in degrees clockwise.
@@ -116,19 +121,19 @@ class Observer(Frame):
         Args:
             values: Of standing at each of `OFFSETS`, in minutes of `unit`; (farms, turbines, offsets).
         """
-        situation = self.situation(self.yaw)
-        chosen = best_offsets(np.array(values, np.float32).reshape(-1, len(OFFSETS)), situation, MARGIN)
-        return (situation[0] - chosen).reshape(self.yaw.shape).astype(float)
+        inputs = self.pack_kernel_inputs(self.yaw)
+        chosen = best_offsets(np.array(values, np.float32).reshape(-1, len(OFFSETS)), inputs, MARGIN)
+        return (inputs[0] - chosen).reshape(self.yaw.shape).astype(float)
 
     def _direction_features(self) -> list[Floats]:
-        """How far the direction is ahead of its filtered selves, and how lively it has been."""
+        """How far the direction is ahead of its filtered selves, and how variable it has been."""
         ahead = self.wind.direction[:, None] - self._trends
         ahead = np.where(np.abs(ahead[:, :1]) < JUMP, ahead, 0.0)
         memory = np.exp(-self.site.env.step_seconds / TREND_SECONDS)
         started = self.wind.started[:, None]
         self._trends = np.where(started, self.wind.direction[:, None] - memory * ahead, np.nan)
         latest = np.stack([np.ones(len(ahead)), ahead[:, 0] ** 2, ahead[:, 2] ** 2])
-        self._changes = self.site.memory(LIVELINESS_SECONDS) * self._changes + latest
+        self._changes = self.site.memory(VARIABILITY_SECONDS) * self._changes + latest
         steps, quick, slow = self._changes
         return [
             *(ahead / (TREND_SECONDS / 10) ** (1 / 3)).T,

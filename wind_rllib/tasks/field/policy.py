@@ -7,15 +7,15 @@ import torch
 from numpy.typing import ArrayLike
 
 from wind_rllib.arrays import Arrays, Floats
+from wind_rllib.control.base import FarmControllers
+from wind_rllib.control.deployed import FieldController
+from wind_rllib.control.settings import FieldEnvSettings, PhysicsSettings
+from wind_rllib.control.site import Site
 from wind_rllib.core.policy import AGENTS_PER_PASS, Description, Policy
 from wind_rllib.farm.farm import Farm
-from wind_rllib.tasks.field.control.base import FarmControllers
-from wind_rllib.tasks.field.control.site import Site
-from wind_rllib.tasks.field.controller import FieldController
 from wind_rllib.tasks.field.env.steady import settled_yaw
 from wind_rllib.tasks.field.network import HeadingValues
 from wind_rllib.tasks.field.observations import Observer
-from wind_rllib.tasks.field.settings import FieldEnvSettings, PhysicsSettings
 from wind_rllib.wind.conditions import Wind
 
 

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from wind_rllib.arrays import wrap
 from wind_rllib.charts import BLUE, DARK, GREEN, GREY, ORANGE, PURPLE, finish, panels, plain_label
+from wind_rllib.control.site import Site
 from wind_rllib.core.report import as_pictures, plot_learning_curve
 from wind_rllib.core.tables import cell
 from wind_rllib.core.task import LearningCurve, Report, Results
-from wind_rllib.tasks.field.control.site import Site
-from wind_rllib.tasks.field.evaluation.comparison import Comparison
+from wind_rllib.plant.comparison import Comparison
 from wind_rllib.tasks.field.evaluation.summary import gain_text, table_rows, verdicts
-from wind_rllib.tasks.field.evaluation.trial import FieldValidator
+from wind_rllib.tasks.field.evaluation.validation import FieldValidator
 
 COLOURS = {"standard": GREY, "pooled": PURPLE, "robust-table": GREEN, "closed-loop": ORANGE, "policy": BLUE}
 GAIN_LABEL = "Energy gain over standard (%)"
@@ -27,7 +26,7 @@ def make_report(
 
     Args:
         results: For results.json.
-        test: The outcomes on the test wind.
+        test: The rollouts on the test wind.
         curve: Of the policy's training.
         facts: Lines of the form `Name: text` on what was simulated.
         site: The farm.
@@ -105,19 +104,19 @@ def _in_time(test: Comparison, name: str, site: Site) -> Figure:
     """The turbine that is steered most, in the episode at the ninth decile of gain."""
     episodes = test.episodes
     episode = np.argsort(test.surplus(name).sum(axis=0))[9 * len(episodes) // 10]
-    direction = episodes.wind.direction[1:, episode, None] + episodes.deviation[1:, episode]
-    steered = (
-        np.abs(wrap(direction - test.outcomes[name].heading[:, episode])) * episodes.running[1:, episode]
-    )
+    assert episodes.variation
+    deviation = episodes.variation.deviation[1:, episode]
+    direction = episodes.wind.direction[1:, episode, None] + deviation
+    steered = np.abs(test.rollouts[name].yaw[:, episode] + deviation) * episodes.running[1:, episode]
     turbine = int(steered.mean(axis=0).argmax())
     wind = np.unwrap(direction[:, turbine], period=360)
     minutes = np.arange(1, len(wind) + 1) * site.env.step_seconds / 60
     figure, (axes,) = panels(1, 1)
     axes.plot(minutes, wind, color="black", linewidth=1, linestyle=":", label="true wind")
     for shown in dict.fromkeys(["standard", "robust-table", name]):
-        outcome = test.outcomes[shown]
-        heading = wind + wrap(outcome.heading[:, episode, turbine] - wind)
-        label = f"{shown}, {outcome.travel[episode, turbine]:.0f}°/h"
+        rollout = test.rollouts[shown]
+        heading = wind - deviation[:, turbine] - rollout.yaw[:, episode, turbine]
+        label = f"{shown}, {rollout.travel[episode, turbine]:.0f}°/h"
         axes.plot(minutes, heading, color=COLOURS[shown], label=label)
     finish(axes, "Minutes", f"Heading of turbine {plain_label(site.farm.names[turbine][:20])} (°)")
     figure.legend(frameon=False, loc="outside upper center", ncols=4)

@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from wind_rllib.arrays import Floats
+from wind_rllib.control.classical import NAMES, Baselines, Tuning
+from wind_rllib.control.deployed import FieldController
+from wind_rllib.control.site import Site
 from wind_rllib.core.task import Results
 from wind_rllib.errors import InputError, hint, notify
 from wind_rllib.farm.farm import Farm
+from wind_rllib.plant.settings import ScadaSettings
 from wind_rllib.site.build import build_farm
-from wind_rllib.tasks.field.baselines import NAMES, Baselines, Tuning
 from wind_rllib.tasks.field.config import FieldConfig
-from wind_rllib.tasks.field.control.site import Site
-from wind_rllib.tasks.field.controller import FieldController
-from wind_rllib.tasks.field.evaluation.trial import policy_maker
-from wind_rllib.tasks.field.settings import ScadaSettings
+from wind_rllib.tasks.field.evaluation.validation import policy_maker
 
 if TYPE_CHECKING:
     from wind_rllib.tasks.field.policy import FieldPolicy

@@ -6,32 +6,32 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from wind_rllib.control.classical import NAMES, Baselines, Tuning
+from wind_rllib.control.deployed import FieldController
+from wind_rllib.control.site import Site
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_A_BATCH, check_product
-from wind_rllib.core.rollout import HeldOut, held_out_rng
+from wind_rllib.core.rollout import HeldOut
 from wind_rllib.core.serving import ServesSimulators
 from wind_rllib.core.task import Compute, LearningCurve, Report, Results, ShowsInputs, Task, Validator
 from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize.table_files import TableFiles, closed
+from wind_rllib.plant.simulator import KIND, PlantSimulator
+from wind_rllib.plant.trial import Maker, Trial
 from wind_rllib.remote.simulators import Simulator, Simulators
 from wind_rllib.site.build import build_farm, wind_and_site
 from wind_rllib.site.describe import describe_site, plot_site
+from wind_rllib.site.plant_models import PAIRWISE, plant_model
 from wind_rllib.tasks.deployment import Deployable, MakesYawTables
 from wind_rllib.tasks.field import stored
-from wind_rllib.tasks.field.baselines import NAMES, Baselines, Tuning
-from wind_rllib.tasks.field.config import PAIRWISE, FieldConfig
-from wind_rllib.tasks.field.control.site import Site
-from wind_rllib.tasks.field.controller import FieldController
+from wind_rllib.tasks.field.config import FieldConfig
 from wind_rllib.tasks.field.env.batch import FieldEnv, training_turbines
-from wind_rllib.tasks.field.env.episodes import Scenario
-from wind_rllib.tasks.field.env.models import plant_model
-from wind_rllib.tasks.field.env.rollout import Maker
+from wind_rllib.tasks.field.env.scenario import FieldScenario
 from wind_rllib.tasks.field.env.served import ServedEnv
-from wind_rllib.tasks.field.env.simulator import KIND, FieldSimulator
 from wind_rllib.tasks.field.evaluation.results import evaluate
 from wind_rllib.tasks.field.evaluation.summary import summarize
-from wind_rllib.tasks.field.evaluation.trial import FieldValidator, Trial, policy_maker
+from wind_rllib.tasks.field.evaluation.validation import FieldValidator, policy_maker, tuned
 from wind_rllib.tasks.field.observations import observation_space
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wakes.dynamiks import Dynamiks
@@ -78,11 +78,13 @@ class FieldTask(
         wind, self._air = wind_and_site(config.wind, farm)
         stored.northing(config.sensors, farm)
         self.site = Site(farm, config.env, config.physics)
-        self.scenario = Scenario(farm, wind, config.env, config.sensors, config.physics)
         self.num_agents = len(farm) if config.remote.is_used else training_turbines(farm)
         self.observation_space = observation_space(self.num_agents)
         self.evaluates_in_pool = config.remote.is_used
         self.model = plant_model(config, farm, config.wake_model, "wake_model", self._air)
+        self.scenario = FieldScenario(
+            farm, self.model, env=config.env, sensors=config.sensors, wind=wind, physics=config.physics
+        )
         second = config.evaluation.second_wake_model or PAIRWISE
         self._second_model = plant_model(config, farm, second, "evaluation.second_wake_model", self._air)
         self._tunings: dict[str, Tuning] = {}
@@ -119,7 +121,7 @@ class FieldTask(
     def tuning(self, name: str) -> Tuning:
         """Give a baseline's constants, which are tuned on the validation wind when first asked for."""
         if name not in self._tunings:
-            self._tunings[name] = self.design.tuned(self.baselines, name)
+            self._tunings[name] = tuned(self.design, self.baselines, name)
         return self._tunings[name]
 
     def baseline(self, name: str) -> Maker:
@@ -127,12 +129,12 @@ class FieldTask(
         return partial(self.baselines.make, name, self.tuning(name))
 
     def check(self) -> None:
-        self._check_size("training.envs", self.config.training.envs or 1, MOST_IN_A_BATCH // 10)
-        for trial, split in ((self.validation, "validation"), (self.test, "test")):
-            if not self.site.model.power(trial.episodes.wind.speed[..., None]).any():
-                raise InputError(
-                    f"wind: no turbine gives any power in the {split} wind ({self.scenario.wind.describe()})."
-                )
+        sizes = {
+            "training.envs": self.config.training.envs or 1,
+            "env.episode_steps": self.config.env.episode_steps,
+        }
+        check_product(sizes | {"turbines": len(self.site.farm)}, MOST_IN_A_BATCH // 10)
+        _ = self.validation, self.test  # drawing them checks their size and their wind
         wind = self.config.wind
         if density := wind.air_density or self._air.air_density:
             notify(f"A field task does not adjust the turbines' power curves to air of {density:g} kg/m³.")
@@ -166,7 +168,7 @@ class FieldTask(
         return FieldEnv(self.scenario, self.site, num_envs)
 
     def simulator_factory(self) -> Callable[[], Simulator]:
-        return partial(FieldSimulator, self.scenario, self.site, self.model)
+        return partial(PlantSimulator, self.scenario)
 
     def default_num_envs(self) -> int:
         return max(TURBINES["training"] // self.num_agents, 4)
@@ -195,7 +197,7 @@ class FieldTask(
 
     def validator(self, compute: Compute) -> Validator["FieldPolicy"]:
         trial = replace(self.validation, pool=compute.pool) if compute.pool else self.design
-        return FieldValidator(trial, self.baseline("standard"))
+        return FieldValidator(self.site, trial, self.baseline("standard"))
 
     def evaluate(self, policy: "FieldPolicy", curve: LearningCurve, compute: Compute) -> Report:
         return self._report(policy, curve, compute)
@@ -225,17 +227,13 @@ class FieldTask(
     def _held_out(self, split: HeldOut, count: int | None, model: WakeModel | None, cost: float) -> Trial:
         affordable = int(TURBINES[split] / len(self.site.farm) / max(cost / AFFORDABLE_COST, 1))
         count = count or min(max(affordable, FEWEST_EPISODES), MOST_EPISODES[split])
-        self._check_size(f"evaluation.{split}_episodes", count, MOST_IN_A_BATCH)
-        episodes = self.scenario.draw(held_out_rng(split, self.config.evaluation.seed), count, split)
-        return Trial(self.site, self.scenario, episodes, model)
-
-    def _check_size(self, key: str, episodes: int, limit: int) -> None:
-        steps = self.config.env.episode_steps
-        check_product({key: episodes, "env.episode_steps": steps, "turbines": len(self.site.farm)}, limit)
+        episodes = self.scenario.held_out(split, self.config.evaluation.seed, count)
+        return Trial(self.scenario, episodes).in_model(model)
 
     def _table_files(self, tuning: Tuning) -> TableFiles:
         farm = self.site.farm
-        table = closed(self.baselines.table(tuning).as_yaw_table(), farm, ramped=True)
+        table = self.baselines.table(tuning)
+        table = closed(replace(table, yaw=table.yaw.astype(float)), farm, ramped=True)
         return TableFiles.of(table, farm, tuning.hysteresis)
 
     def _report(self, policy: "FieldPolicy | None", curve: LearningCurve, compute: Compute) -> Report:
@@ -247,7 +245,7 @@ class FieldTask(
             makers["untrained"] = policy_maker(self.site, self.make_policy({}))
         validation = replace(self.validation, pool=compute.pool)
         test = replace(self.test, pool=compute.pool)
-        second = replace(self.test, model=self._second_model)
+        second = self.test.in_model(self._second_model)
         results, comparison = evaluate(
             self.config, makers, self._tunings, validation, test, second, compute.map
         )

@@ -10,8 +10,8 @@ from gymnasium import spaces
 
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.config.load import expect
+from wind_rllib.plant.plant import Plant
 from wind_rllib.tasks.field.config import FieldConfig
-from wind_rllib.tasks.field.env.plant import Plant
 from wind_rllib.tasks.field.observations import Observer, observation_space
 from wind_rllib.tasks.field.task import FieldTask
 from wind_rllib.tasks.loading import load_config
@@ -49,7 +49,7 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
         super().reset(seed=seed)
         task = self._task
         episode = task.scenario.draw(self.np_random, 1, "training")
-        self._plant = Plant(task.site, task.scenario.sensors, episode, task.model)
+        self._plant = Plant(task.scenario, episode)
         self._observer = Observer(task.site, 1)
         return self._observe(), {}
 

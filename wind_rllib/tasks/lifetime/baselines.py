@@ -28,7 +28,7 @@ def baseline_yaw(
         return np.zeros(cases.x.shape)
     if name == "random":
         draws = np.random.default_rng(seed).uniform(-1, 1, cases.x.shape)
-        return draws * scenario.settings.yaw_limit * scenario.farm.may_steer(cases.wind.speed)[:, None]
+        return draws * scenario.env.yaw_limit * scenario.farm.may_steer(cases.wind.speed)[:, None]
     if name == "greedy-optimum":
         return optimal_yaw(scenario, cases, "optimum", "greedy", parallel_map)
     return optimal_yaw(scenario, cases, name, scenario.economy.settings.objective, parallel_map)
@@ -43,4 +43,4 @@ def optimal_yaw(
 ) -> Floats:
     """Maximise an objective with `serial-refine` or `optimum`, and give the degrees, (cases, turbines)."""
     model = ObjectiveModel(scenario.economy, objective)
-    return optimize_yaw(model, cases, scenario.settings.yaw_limit, OPTIMIZERS[optimizer], parallel_map).yaw
+    return optimize_yaw(model, cases, scenario.env.yaw_limit, OPTIMIZERS[optimizer], parallel_map).yaw

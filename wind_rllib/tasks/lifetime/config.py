@@ -64,7 +64,7 @@ class LifetimeEvaluationSettings(YawEvaluationSettings):
     """The `evaluation` section."""
 
     baselines: list[Baseline] | None = None  # type: ignore[assignment]
-    life_stride: Annotated[Count, Field(le=1000)] | None = None  # steps that one stands for over the horizon
+    life_stride: Annotated[Count, Field(le=1000)] | None = None  # real steps that one simulated step lasts
     other_loads: str | None = OPENFAST_YAW  # a second load model, under which the same steering is costed
 
 

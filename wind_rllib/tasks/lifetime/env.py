@@ -9,16 +9,16 @@ import numpy as np
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.errors import InputError, notify
 from wind_rllib.loads.model import COMPONENTS, LoadModel
+from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.plant import Step
 from wind_rllib.tasks.lifetime.config import LifetimeConfig, PriceSettings
 from wind_rllib.tasks.lifetime.economy import Economy
 from wind_rllib.tasks.lifetime.observations import space_with_economy, with_economy
 from wind_rllib.tasks.lifetime.price_files import read_prices
-from wind_rllib.tasks.lifetime.prices import HOUR, YEAR, PriceSeries, PriceTable, in_step_with
+from wind_rllib.tasks.lifetime.prices import YEAR, PriceSeries, PriceTable, in_step_with
 from wind_rllib.tasks.lifetime.wear import Wear
-from wind_rllib.tasks.yaw.env.build import build_scenario
-from wind_rllib.tasks.yaw.env.episodes import Episodes
-from wind_rllib.tasks.yaw.env.farm_env import FarmEnv, Step
-from wind_rllib.tasks.yaw.env.scenario import Scenario
+from wind_rllib.tasks.yaw.env.farm_env import FarmEnv, Outcome
+from wind_rllib.tasks.yaw.env.scenario import YawScenario, build_scenario
 from wind_rllib.wind.processes import dated_series
 from wind_rllib.wind.sources import Split
 
@@ -49,8 +49,8 @@ class LifetimeEpisodes(Episodes):
         )
 
 
-@dataclass(frozen=True)
-class LifetimeScenario(Scenario):
+@dataclass(frozen=True, kw_only=True)
+class LifetimeScenario(YawScenario):
     """A farm that earns money and wears out."""
 
     economy: Economy
@@ -67,7 +67,7 @@ class LifetimeScenario(Scenario):
     ) -> LifetimeEpisodes:
         episodes = super().draw(rng, count, split, steps)
         start = rng.uniform(0, YEAR, count) if episodes.wind.start is None else episodes.wind.start
-        seconds = start + self.settings.step_seconds * np.arange(episodes.steps + 1)[:, None]
+        seconds = start + self.env.step_seconds * np.arange(episodes.steps + 1)[:, None]
         return LifetimeEpisodes(
             **vars(episodes),
             price=self.economy.prices.at(seconds),
@@ -83,56 +83,35 @@ class LifetimeEnv(FarmEnv):
     damage. A step's `info` holds `revenue`, `cost`, `damage` and `broken`.
     """
 
-    episodes: LifetimeEpisodes
-
     def __init__(self, scenario: LifetimeScenario, local: bool = False) -> None:
-        super().__init__(scenario.model, scenario.settings, scenario.sensors, local)
+        super().__init__(scenario, local)
         self.economy = scenario.economy
         self.observation_space = space_with_economy(self.observation_space)
 
     def reset(self, episodes: Episodes, yaw: Floats | None = None) -> None:
+        assert isinstance(episodes, LifetimeEpisodes)
         super().reset(episodes, yaw)
-        self.wear = Wear(
-            self.economy.settings, self.episodes.damage, np.random.default_rng(episodes.noise_seed)
-        )
+        self.episodes = episodes
+        self.wear = Wear(self.economy.settings, episodes.damage, np.random.default_rng(episodes.noise_seed))
 
     def observe(self) -> Arrays:
-        passed = self.time * self.settings.step_seconds / (self.economy.settings.horizon_years * YEAR)
+        passed = self.plant.moment * self.settings.step_seconds / (self.economy.settings.horizon_years * YEAR)
         elapsed = np.minimum(self.episodes.elapsed + passed, 1.0)
-        price = self.episodes.price[self.time] / self.economy.usual_price
+        price = self.episodes.price[self.plant.moment] / self.economy.usual_price
         return with_economy(super().observe(), price, elapsed, self.wear.damage)
 
-    def move(self, turn: Floats, counterfactual_turn: Floats | None = None) -> Step:
-        cases = self.cases
-        price = self.episodes.price[self.time][:, None, None]
-        hours = self.settings.step_seconds / HOUR
-        before = self._yaws.copy()
-        self._yaws[:, 0] += turn
-        self._yaws[:, 1:] = (
-            0.0 if counterfactual_turn is None else before[:, 1:] + counterfactual_turn[:, None]
-        )
-        self._yaws[:, 2:] = 0.0
-        self._yaws *= cases.active[:, None]
-        flow = self._solve()
-        increments = self.economy.damage_rate(cases, self._yaws, flow) * hours
-        revenue = flow.power / 1e6 * hours * price
+    def _outcome(self, step: Step) -> Outcome:
+        price = self.episodes.price[self.plant.moment - 1][:, None, None]
+        hours = self.settings.step_hours
+        increments = self.economy.damage_rate(step.cases, step.yaw, step.flow) * hours
+        revenue = step.flow.power / 1e6 * hours * price
         cost = np.stack([self.wear.cost(trial).sum(axis=-1) for trial in increments.swapaxes(0, 1)], axis=1)
-        outcome = {
-            "reward": self.economy.objective(revenue, cost) / (self.economy.rated_revenue * hours),
-            "travel": np.abs(self._yaws - before),
-            "revenue": revenue,
-            "cost": cost,
-        }
-        rewards = self._rewards(cases, flow, outcome)
+        earned = self.economy.objective(revenue, cost) / (self.economy.rated_revenue * hours)
+        rewards = self._rewards(step, {"reward": earned, "revenue": revenue, "cost": cost})
         broken = self.wear.advance(increments[:, 0], self.settings.step_seconds)
-        self.time += 1
-        following = self.episodes.at(self.time)
-        self.cases = replace(following, active=following.active & self.wear.running)
-        self._readings = self._observation = None
-        if self.sensors.needs_flow and not self.done:
-            self._solve()
+        self.plant.stop(~self.wear.running)
         info = {"revenue": revenue[:, 0], "cost": cost[:, 0], "damage": self.wear.damage, "broken": broken}
-        return Step(flow.power[:, 0], rewards, np.abs(turn) * cases.active, cases.active, info)
+        return Outcome(**vars(step), rewards=rewards, info=info)
 
 
 def build_lifetime_scenario(config: LifetimeConfig) -> LifetimeScenario:
@@ -161,7 +140,7 @@ def build_lifetime_scenario(config: LifetimeConfig) -> LifetimeScenario:
         shear = model.settings["flow_field"]["wind_shear"] if model.settings else USUAL_SHEAR
     prices = in_step_with(dated_series(scenario.wind) if config.wind.file else None, _prices(config.prices))
     economy = Economy(model, scenario.wind, shear, loads, prices, config.lifetime)
-    return LifetimeScenario(**vars(scenario), economy=economy)
+    return LifetimeScenario(**vars(replace(scenario, drives="tracking")), economy=economy)
 
 
 def _prices(settings: PriceSettings) -> PriceSeries | PriceTable:

@@ -1,4 +1,4 @@
-"""The keys of a wind farm's config. `env.settings` has the sections `env` and `sensors`."""
+"""The keys of a yaw config. `env.settings` has its section `env`, and `plant` its `sensors`."""
 
 from typing import Literal, Self
 
@@ -17,13 +17,14 @@ from wind_rllib.core.networks.settings import ActorKind, CriticKind, NetworkSett
 from wind_rllib.farm.layouts import is_random
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import TableSettings
+from wind_rllib.plant.settings import FaultSettings, SensorSettings
 from wind_rllib.settings import (
     Count,
     NonNegative,
     Whole,
 )
 from wind_rllib.site.config import SiteConfig
-from wind_rllib.tasks.yaw.env.settings import EnvSettings, SensorSettings
+from wind_rllib.tasks.yaw.env.settings import EnvSettings
 
 Baseline = Literal[
     "face-wind",
@@ -100,9 +101,11 @@ class YawConfig(SiteConfig):
 
     @classmethod
     def is_fixed_by_policy(cls, key: str) -> bool:
-        """A policy's instruments are fixed, but their noise and bias are not."""
+        """A policy's instruments are fixed, but their noise, bias and faults are not."""
         section, *inner = key.split(".")
-        is_sensor_error = section == "sensors" and {"noise", "bias"} & set(inner[:2])
+        is_sensor_error = section == "sensors" and {"noise", "bias", *FaultSettings.model_fields} & set(
+            inner[:2]
+        )
         return super().is_fixed_by_policy(key) and not is_sensor_error
 
     @model_validator(mode="after")

@@ -12,13 +12,14 @@ import numpy as np
 from gymnasium import spaces
 
 from wind_rllib.arrays import Arrays, Bools, Floats, wrap
+from wind_rllib.control.drive import turn_towards
+from wind_rllib.control.estimator import Estimator
 from wind_rllib.core.user_code import UserCode
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.turbine import Turbine
-from wind_rllib.tasks.yaw.env.actuator import ABSOLUTE_ZERO, target_yaw, turn_towards
-from wind_rllib.tasks.yaw.env.sensors import Channel, Readings, Sensors
+from wind_rllib.plant.sensors import Channel, Sensors
+from wind_rllib.tasks.yaw.env.actuator import ABSOLUTE_ZERO, target_yaw
 from wind_rllib.tasks.yaw.env.settings import EnvSettings
-from wind_rllib.tasks.yaw.estimator import Estimator
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wakes.graph import EDGE_FEATURES, wake_graph
 from wind_rllib.wind.conditions import Wind
@@ -84,11 +85,11 @@ class Observer:
         self._x = x
         self._y = y
         self._estimator = Estimator(
-            self._sensors.channels, sensing.filter_seconds, self._settings.step_seconds
+            self._sensors.visible, sensing.filter_seconds, self._settings.step_seconds
         )
         self._past: deque[tuple[Floats, Floats, Floats]] = deque(maxlen=max(sensing.history, default=0) + 1)
 
-    def observe(self, readings: Readings, heading: Floats, active: Bools) -> Arrays:
+    def observe(self, readings: Arrays, heading: Floats, active: Bools) -> Arrays:
         """Take one step's readings, and make its observation. Call this once a step.
 
         Args:
@@ -155,7 +156,7 @@ class Observer:
             ]
         return features
 
-    def _own_features(self, cases: Cases, heading: Floats, readings: Readings) -> list[Floats]:
+    def _own_features(self, cases: Cases, heading: Floats, readings: Arrays) -> list[Floats]:
         """Call the user's `env.features`, with nothing but what a deployed controller knows."""
         if not isinstance(own := self._settings.features, UserCode):
             return []
@@ -163,9 +164,7 @@ class Observer:
         direction, speed, intensity = (
             np.broadcast_to(one[:, None], heading.shape) for one in cases.wind.arrays
         )
-        inputs: Arrays = {
-            c.name: readings[c.name] for c in self._sensors.channels if not c.settings.privileged
-        }
+        inputs: Arrays = {name: readings[name] for name in self._sensors.visible}
         inputs |= {
             "wind_direction": direction,
             "wind_speed": speed,

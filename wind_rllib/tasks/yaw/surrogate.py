@@ -16,7 +16,7 @@ from wind_rllib.loads.fit import errors
 from wind_rllib.optimize import ParallelMap, optimize_yaw
 from wind_rllib.progress import track
 from wind_rllib.tasks.yaw.baselines import OPTIMIZERS
-from wind_rllib.tasks.yaw.env.scenario import Scenario
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.wakes.base import Cases, WakeModel
 from wind_rllib.wakes.surrogate import Surrogate, SurrogateDescription
 from wind_rllib.wakes.surrogate_network import FarmNetwork, graph_of
@@ -40,13 +40,13 @@ def stand_in_farm(farm: Farm) -> Farm:
     return Farm(places, 0 * places, farm.types[0], floris_settings=farm.floris_settings)
 
 
-def solve_layout(model: WakeModel, scenario: Scenario, split: Split, number: int) -> Solved:
+def solve_layout(model: WakeModel, scenario: YawScenario, split: Split, number: int) -> Solved:
     """Solve one random layout in many winds at random yaw.
 
     Every other layout is a grid: real farms have long rows in line, which scattered turbines seldom do.
     """
     rng = np.random.default_rng([7, split == "test", number])
-    limit = scenario.settings.yaw_limit
+    limit = scenario.env.yaw_limit
     along, across = rng.uniform(*SPACINGS, 2) * model.farm.diameter
     x, y, active = RandomLayouts(TURBINES, (along, across)).sample(rng, 1)
     if number % 2:
@@ -54,7 +54,7 @@ def solve_layout(model: WakeModel, scenario: Scenario, split: Split, number: int
         x = along * (column + rng.uniform(-0.5, 0.5) * row)
         y = across * row
         active = rng.random(x.shape) > 0.05
-    wind = scenario.wind.paths(rng, CASES_PER_LAYOUT, 1, scenario.settings.step_seconds, split)[0][0]
+    wind = scenario.wind.paths(rng, CASES_PER_LAYOUT, 1, scenario.env.step_seconds, split)[0][0]
     anywhere = Wind(rng.uniform(0, 360, CASES_PER_LAYOUT), wind.speed, wind.turbulence_intensity)
     cases = replace(Cases(anywhere, x, y, active)[np.zeros(CASES_PER_LAYOUT, dtype=int)], wind=anywhere)
     yaw = rng.uniform(-limit, limit, cases.x.shape) * (
@@ -65,7 +65,7 @@ def solve_layout(model: WakeModel, scenario: Scenario, split: Split, number: int
 
 
 def fit_surrogate(
-    model: WakeModel, scenario: Scenario, count: int, epochs: int, parallel_map: ParallelMap
+    model: WakeModel, scenario: YawScenario, count: int, epochs: int, parallel_map: ParallelMap
 ) -> tuple[Surrogate, Floats]:
     """Train a surrogate, and measure its error on layouts that it never saw.
 
@@ -92,7 +92,7 @@ def fit_surrogate(
         turbine=turbine.name,
         diameter=turbine.diameter,
         rated_power=turbine.rated_power,
-        yaw_limit=scenario.settings.yaw_limit,
+        yaw_limit=scenario.env.yaw_limit,
     )
     surrogate = Surrogate(model.farm, description, _train(training, model.farm, epochs))
     cases, yaw, truth = test

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import numpy as np
 
 from wind_rllib.arrays import Bools, Floats
+from wind_rllib.control.offsets import OffsetController
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_MEMORY, check_product
+from wind_rllib.core.rollout import HeldOut
 from wind_rllib.core.serving import ServesSimulators
 from wind_rllib.core.task import Compute, LearningCurve, Report, Results, ShowsInputs, Task, Validator
 from wind_rllib.errors import InputError
@@ -18,24 +20,23 @@ from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize import Optimum, optimize_yaw
 from wind_rllib.optimize.table import Grid, YawTable
 from wind_rllib.optimize.table_files import TableFiles, closed
+from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.rollout import Rollout
 from wind_rllib.progress import say, track
 from wind_rllib.remote.simulators import Simulator, Simulators
 from wind_rllib.site.build import build_farm
 from wind_rllib.site.describe import describe_site, plot_site
 from wind_rllib.tasks.deployment import Controller, Deployable, MakesYawTables, only_policy
-from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, OffsetController, run_optimizer
+from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, run_offsets, run_optimizer
 from wind_rllib.tasks.yaw.config import YawConfig
 from wind_rllib.tasks.yaw.controller.domain import Domain
 from wind_rllib.tasks.yaw.env.batch import KIND, FarmSimulator, LocalFarms, RemoteFarms
-from wind_rllib.tasks.yaw.env.build import build_scenario
-from wind_rllib.tasks.yaw.env.episodes import Episodes
-from wind_rllib.tasks.yaw.env.scenario import Scenario
+from wind_rllib.tasks.yaw.env.scenario import YawScenario, build_scenario
 from wind_rllib.tasks.yaw.env.turns import turbine_turns
 from wind_rllib.tasks.yaw.evaluation.comparison import compare
-from wind_rllib.tasks.yaw.evaluation.effort import table_grid
-from wind_rllib.tasks.yaw.evaluation.held_out import held_out
+from wind_rllib.tasks.yaw.evaluation.effort import episode_count, table_grid
 from wind_rllib.tasks.yaw.evaluation.robustness import check_robustness
-from wind_rllib.tasks.yaw.evaluation.rollout import Rollout, run_policy
+from wind_rllib.tasks.yaw.evaluation.rollout import run_policy
 from wind_rllib.tasks.yaw.evaluation.validation import YawValidator
 from wind_rllib.tasks.yaw.report.summary import summarize
 from wind_rllib.wakes.base import Cases
@@ -76,12 +77,12 @@ class YawTask(
     @cached_property
     def validation(self) -> Episodes:
         """The episodes that choose the saved policy and tune the classical controllers."""
-        return held_out(self.scenario, self.config.evaluation, "validation", self._evaluation_steps())
+        return self._held_out("validation")
 
     @cached_property
     def test(self) -> Episodes:
         """The episodes of the report."""
-        return held_out(self.scenario, self.config.evaluation, "test", self._evaluation_steps())
+        return self._held_out("test")
 
     def check(self) -> None:
         envs = {"training.envs": self.config.training.envs or self.default_num_envs()}
@@ -92,7 +93,7 @@ class YawTask(
             if self.config.env.reward:
                 env = self.scenario.make_env()
                 env.reset(episodes[:2])
-                env.step(np.zeros(env.yaw.shape))
+                env.step(np.zeros(env.plant.heading.shape))
 
     def describe(self) -> list[str]:
         scenario = self.scenario
@@ -178,8 +179,15 @@ class YawTask(
     ) -> Controller:
         return only_policy(policy, folder, name).controller(build_farm(config.farm) if farm is None else farm)
 
-    def _build_scenario(self) -> Scenario:
+    def _build_scenario(self) -> YawScenario:
         return build_scenario(self.config)
+
+    def _held_out(self, split: HeldOut) -> Episodes:
+        settings = self.config.evaluation
+        steps = self._evaluation_steps()
+        given = settings.test_episodes if split == "test" else settings.validation_episodes
+        count = given or episode_count(self.scenario, split, steps)
+        return self.scenario.held_out(split, settings.seed, count, steps)
 
     def _evaluation_steps(self) -> int:
         return self.config.evaluation.episode_steps or self.config.env.episode_steps
@@ -211,7 +219,7 @@ class YawTask(
         settings = self.config.optimizer
         method = next((name for name, known in OPTIMIZERS.items() if known == settings), "table-method")
         others = {method: run_optimizer(self.scenario, self.test, settings, compute.map)}
-        run = partial(OffsetController(table.look_up).run, self.scenario)
+        run = partial(run_offsets, OffsetController(table.look_up), self.scenario)
         return self._report("table", run, others, [], compute)
 
     def _report(
@@ -227,4 +235,5 @@ class YawTask(
 
         rollouts = {subject: run(self.test)} | others
         comparison = compare(self.config, self.scenario, self.test, self.validation, rollouts, compute.map)
-        return make_report(self.config, comparison, check_robustness(comparison, run), curve)
+        robustness = check_robustness(self.scenario, comparison, run)
+        return make_report(self.config, self.scenario, comparison, robustness, curve)

@@ -14,7 +14,7 @@ from wind_rllib.core.config.load import expect
 from wind_rllib.tasks.loading import load_config, task_class
 from wind_rllib.tasks.yaw.config import YawConfig
 from wind_rllib.tasks.yaw.env.credit import credit
-from wind_rllib.tasks.yaw.env.scenario import Scenario
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.tasks.yaw.observations import BOUND
 from wind_rllib.tasks.yaw.task import YawTask
 
@@ -66,16 +66,16 @@ class YawEnv(gymnasium.Env[Arrays, Floats]):
 
     def step(self, action: Floats) -> tuple[Arrays, float, bool, bool, dict[str, Any]]:
         env = self._env
-        if env.done:
+        if env.plant.done:
             raise gymnasium.error.ResetNeeded("The episode is over: call reset().")
-        step = env.step(np.asarray(action, dtype=float).reshape(env.yaw.shape))
-        arrays = {"power": step.power, "yaw": env.yaw} | step.info
+        step = env.step(np.asarray(action, dtype=float).reshape(env.plant.heading.shape))
+        arrays = {"power": step.power, "yaw": env.plant.yaw} | step.info
         info = {name: values[0].copy() for name, values in arrays.items()}
         return (
             self._observe(),
             float(step.rewards.sum()),
             env.terminated,
-            env.done and not env.terminated,
+            env.truncated,
             info,
         )
 
@@ -84,9 +84,11 @@ class YawEnv(gymnasium.Env[Arrays, Floats]):
             return None
         from wind_rllib.tasks.yaw.env.render import FlowMap  # loads Matplotlib
 
-        env = self._env
-        chart = FlowMap(env.cases, self._scenario.farm.diameter, 2e4)
-        return chart.frame(env.cases, env.yaw[0], env.current_flow(), env.time * env.settings.step_seconds)
+        plant = self._env.plant
+        chart = FlowMap(plant.cases, self._scenario.farm.diameter, 2e4)
+        return chart.frame(
+            plant.cases, plant.yaw[0], plant.wakes, plant.moment * plant.settings.env.step_seconds
+        )
 
     def _observe(self) -> Arrays:
         return {name: values[0].copy() for name, values in self._env.observe().items()}
@@ -109,7 +111,7 @@ class ParallelYawEnv(ParallelEnv):
     metadata: ClassVar[dict[str, Any]] = {"name": "wind_rllib_yaw_v0", "render_modes": []}
     render_mode = None
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: YawScenario) -> None:
         self._scenario = scenario
         self._env = scenario.make_env(local=True)
         self._rng = np.random.default_rng()
@@ -140,15 +142,17 @@ class ParallelYawEnv(ParallelEnv):
         acting = {agent: self._index[agent] for agent in self.agents}
         if not acting:
             return {}, {}, {}, {}, {}
-        joint = np.zeros(env.yaw.shape)
+        joint = np.zeros(env.plant.heading.shape)
         joint[0, list(acting.values())] = [np.asarray(actions[agent]).item() for agent in acting]
         observation = env.observe()
         step = env.step(joint)
-        credited = credit(env.settings.credit, step.rewards, observation)[0] * step.active[0]
-        terminated = {agent: env.terminated or not step.active[0, i] for agent, i in acting.items()}
-        truncated = {agent: env.done and not terminated[agent] for agent in acting}
+        credited = credit(env.settings.credit, step.rewards, observation)[0] * step.cases.active[0]
+        terminated = {agent: env.terminated or not step.cases.active[0, i] for agent, i in acting.items()}
+        truncated = {agent: env.plant.done and not terminated[agent] for agent in acting}
         rewards = {agent: float(credited[i]) for agent, i in acting.items()}
-        infos = {agent: {"power": step.power[0, i], "yaw": env.yaw[0, i]} for agent, i in acting.items()}
+        infos = {
+            agent: {"power": step.power[0, i], "yaw": env.plant.yaw[0, i]} for agent, i in acting.items()
+        }
         self.agents = [agent for agent in acting if not (terminated[agent] or truncated[agent])]
         return self._observe(list(acting)), rewards, terminated, truncated, infos
 
@@ -170,7 +174,7 @@ def parallel_env(config: str | Path = "ippo", overrides: Sequence[str] = ()) -> 
     return ParallelYawEnv(_scenario(config, overrides))
 
 
-def _scenario(source: str | Path, overrides: Sequence[str]) -> Scenario:
+def _scenario(source: str | Path, overrides: Sequence[str]) -> YawScenario:
     """Build the scenario of a yaw config, or of a task that builds on yaw."""
     config = expect(load_config(source, overrides), YawConfig, "this environment")
     task = task_class(config.task)(config)

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats
+from wind_rllib.control.pooling import FEWEST_VANES
+from wind_rllib.control.site import Site
 from wind_rllib.core.env import Transition
 from wind_rllib.core.value_env import ValueEnv
 from wind_rllib.farm.farm import Farm
-from wind_rllib.tasks.field.control.pooling import FEWEST_VANES
-from wind_rllib.tasks.field.control.site import Site
-from wind_rllib.tasks.field.env.episodes import Scenario
+from wind_rllib.plant.plant import Plant
 from wind_rllib.tasks.field.env.experience import Experience
-from wind_rllib.tasks.field.env.plant import Plant
+from wind_rllib.tasks.field.env.scenario import FieldScenario
 
 FEWER_VANES = 0.4  # the share of the episodes in which vanes are hidden
 LARGEST_FARM = 20  # turbines
@@ -26,7 +26,7 @@ def training_turbines(farm: Farm) -> int:
     return len(farm) if len(farm) <= LARGEST_FARM else min(int(farm.active.sum()), LARGEST_FARM)
 
 
-def _part_of(scenario: Scenario, rng: np.random.Generator) -> Scenario:
+def _part_of(scenario: FieldScenario, rng: np.random.Generator) -> FieldScenario:
     """The turbines nearest to a random one. Their vanes may be as quiet, pooled, as the whole farm's are."""
     farm = scenario.farm
     running = np.flatnonzero(farm.active)
@@ -59,8 +59,8 @@ class FieldEnv(ValueEnv):
         farms: The number of environments.
     """
 
-    def __init__(self, scenario: Scenario, site: Site, farms: int) -> None:
-        self._scenario = scenario
+    def __init__(self, scenario: FieldScenario, site: Site, farms: int) -> None:
+        self._scenario = replace(scenario, model=None)
         self._site = site
         self._farms = farms
         self._running = False
@@ -73,7 +73,7 @@ class FieldEnv(ValueEnv):
         if len(site.farm) > LARGEST_FARM:
             scenario = _part_of(scenario, rng)
             site = Site(scenario.farm, scenario.env, scenario.physics)
-        self._plant = Plant(site, scenario.sensors, scenario.draw(rng, self._farms, "training"), None)
+        self._plant = Plant(scenario, scenario.draw(rng, self._farms, "training"))
         hidden = self._hidden_vanes(site.farm.active, rng)
         self._experience = Experience(site, self._plant.heading, self._plant.readings, hidden)
         self._running = True

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats, wrap
-from wind_rllib.tasks.field.control.drive import MARGIN
-from wind_rllib.tasks.field.control.pooling import FEWEST_VANES
-from wind_rllib.tasks.field.control.readings import DIRECTION
-from wind_rllib.tasks.field.control.site import Site
+from wind_rllib.control.drive import MARGIN
+from wind_rllib.control.pooling import FEWEST_VANES
+from wind_rllib.control.readings import DIRECTION
+from wind_rllib.control.site import Site
 from wind_rllib.tasks.field.observations import Observer
 from wind_rllib.tasks.field.values.kernel import OFFSETS, SPACING, carried_back, values_at
 from wind_rllib.wakes.pairwise.model import State
@@ -24,7 +24,7 @@ class _Step:
     values: Floats  # (turbines, offsets), by which the policy chose
     rewards: Floats  # (turbines, offsets)
     weights: Floats  # (turbines,)
-    next_situation: Floats  # (4, turbines), as `carried_back` takes it
+    next_inputs: Floats  # (4, turbines), as `carried_back` takes it
 
 
 class Experience:
@@ -83,8 +83,8 @@ class Experience:
         weights = active * observer.unit / site.rated_power
 
         self._sense(heading, readings)
-        situation = observer.situation(observer.direction - direction)
-        self._steps.append(_Step(_joined(values), rewards, weights.ravel(), situation))
+        inputs = observer.pack_kernel_inputs(observer.direction - direction)
+        self._steps.append(_Step(_joined(values), rewards, weights.ravel(), inputs))
         return (taken - facing).reshape(active.shape) * active, active
 
     def targets(self, last_values: Floats, gamma: float, trace: float) -> tuple[Floats, Floats]:
@@ -97,7 +97,7 @@ class Experience:
         targets = np.empty((len(steps), *steps[0].rewards.shape), np.float32)
         values = returns = _joined(last_values)
         for target, step in zip(targets[::-1], steps[::-1], strict=True):
-            target[:] = step.rewards + gamma * carried_back(values, returns, step.next_situation, MARGIN)
+            target[:] = step.rewards + gamma * carried_back(values, returns, step.next_inputs, MARGIN)
             target -= target.mean(axis=-1, keepdims=True)  # only differences between headings matter
             values = step.values
             returns = trace * target + (1 - trace) * values

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.tasks.field.control.site import Site
+from wind_rllib.control.site import Site
 from wind_rllib.wakes.pairwise.model import THRUST_EXPONENT, State, physics
 
 BLOCK_STEPS = (

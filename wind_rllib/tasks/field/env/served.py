@@ -3,14 +3,14 @@
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats
+from wind_rllib.control.site import Site
 from wind_rllib.core.env import Transition
 from wind_rllib.core.value_env import ValueEnv
+from wind_rllib.plant import simulator as rows
+from wind_rllib.plant.simulator import readings_in
 from wind_rllib.remote.simulators import Simulators
-from wind_rllib.tasks.field.control.site import Site
-from wind_rllib.tasks.field.env import simulator as rows
 from wind_rllib.tasks.field.env.experience import Experience
 from wind_rllib.tasks.field.env.hindsight import BLOCK_STEPS, Hindsight
-from wind_rllib.tasks.field.env.simulator import readings_in
 from wind_rllib.wakes.pairwise.model import State
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from wind_rllib.arrays import Floats, wrap
-from wind_rllib.tasks.field.control.base import FarmControllers
-from wind_rllib.tasks.field.control.readings import INPUTS
+from wind_rllib.control.base import FarmControllers
+from wind_rllib.control.readings import INPUTS
 from wind_rllib.wakes.pairwise.model import State
 from wind_rllib.wind.conditions import Wind
 

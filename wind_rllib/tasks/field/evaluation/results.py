@@ -2,15 +2,14 @@
 
 from typing import Any
 
+from wind_rllib.arrays import Floats
+from wind_rllib.control.classical import NAMES, SEARCHED, Tuning
 from wind_rllib.core.task import Results
 from wind_rllib.optimize import ParallelMap
+from wind_rllib.plant.comparison import MWH_A_YEAR, Comparison
+from wind_rllib.plant.trial import Maker, Trial, compare_all
 from wind_rllib.progress import say
-from wind_rllib.tasks.field.baselines import NAMES, Tuning
 from wind_rllib.tasks.field.config import FieldConfig
-from wind_rllib.tasks.field.env.rollout import Maker
-from wind_rllib.tasks.field.evaluation.comparison import Comparison
-from wind_rllib.tasks.field.evaluation.trial import Trial, compare_all
-from wind_rllib.tasks.field.evaluation.tuning import SEARCHED
 
 
 def evaluate(
@@ -25,7 +24,7 @@ def evaluate(
     """Choose what to recommend, and compare all controllers.
 
     Args:
-        config: The run's.
+        config: The configuration of the run.
         makers: Of the baselines, and of `policy` and `untrained` if the run has a policy.
         tunings: The baselines' constants.
         validation: The episodes that choose.
@@ -46,30 +45,69 @@ def evaluate(
     say("Running the controllers on the validation wind and the test wind")
     contests = [(validation, deployable), (test, makers), *((trial, deployable) for trial in repeats)]
     chooser, headline, *repeated = compare_all(contests, parallel_map)
-    validated = chooser.gains()
-    controllers = {name: headline.metrics(name) for name in deployable}
-    for name, metrics in controllers.items():
-        metrics["validation_gain_percent"] = validated[name]["energy_gain_percent"]
+    validated = gains(chooser)
+    controllers = {name: metrics(headline, name) for name in deployable}
+    for name, figures in controllers.items():
+        figures["validation_gain_percent"] = validated[name]["energy_gain_percent"]
         if name in NAMES:
-            metrics["tuning"] = tunings[name].model_dump(include=set(SEARCHED[name]))
+            figures["tuning"] = tunings[name].model_dump(include=set(SEARCHED[name]))
         else:
-            metrics["lead_over"] = {other: headline.lead(name, other) for other in (*NAMES[1:], "untrained")}
+            figures["lead_over"] = {
+                other: dict(zip(("points", "interval"), headline.lead(name, other), strict=True))
+                for other in (*NAMES[1:], "untrained")
+            }
     results: Results = {
         "recommended": recommend(validated, config.env.travel_budget),
         "wake_model": model,
         "test_episodes": len(test.episodes),
         "travel_budget": config.env.travel_budget,
         "controllers": controllers,
-        "untrained_policy": headline.metrics("untrained") if "untrained" in makers else None,
+        "untrained_policy": metrics(headline, "untrained") if "untrained" in makers else None,
         "by_direction_error": [
-            {"degrees": degrees, "controllers": biased.gains()}
+            {"degrees": degrees, "controllers": gains(biased)}
             for degrees, biased in zip(errors, repeated, strict=False)
         ],
         "second_wake_model": None,
     }
     if has_second:
-        results["second_wake_model"] = {"name": str(second_name), "controllers": repeated[-1].gains()}
+        results["second_wake_model"] = {"name": str(second_name), "controllers": gains(repeated[-1])}
     return results, headline
+
+
+def gain_and_travel(comparison: Comparison, name: str) -> dict[str, Any]:
+    """Give a controller's energy gain with its interval, and its mean travel."""
+    travel = _mean_of_turbines(comparison, comparison.rollouts[name].travel)
+    return comparison.gain(name) | {"yaw_degrees_per_hour": travel}
+
+
+def gains(comparison: Comparison) -> dict[str, dict[str, Any]]:
+    """Give `gain_and_travel` of every controller."""
+    return {name: gain_and_travel(comparison, name) for name in comparison.rollouts}
+
+
+def metrics(comparison: Comparison, name: str) -> dict[str, Any]:
+    """Give all of a controller's figures for results.json."""
+    rollout = comparison.rollouts[name]
+    gain = gain_and_travel(comparison, name)
+    one_percent = float(comparison.reference_power.mean()) * MWH_A_YEAR / 100
+    ends = gain["energy_gain_interval"]
+    sectors = {middle: value for middle, value in comparison.by_sector(name).items() if value is not None}
+    worst = min(sectors, key=sectors.__getitem__)
+    return gain | {
+        "energy_gain_mwh": float(comparison.surplus(name).mean()) * MWH_A_YEAR,
+        "energy_gain_mwh_interval": ends and [end * one_percent for end in ends],
+        "annual_energy_mwh": float(rollout.power.mean()) * MWH_A_YEAR,
+        "most_yaw_degrees_per_hour": float(rollout.travel.max()),
+        "yaw_starts_per_hour": _mean_of_turbines(comparison, rollout.starts),
+        "worst_sector_degrees": worst,
+        "worst_sector_gain_percent": sectors[worst],
+        "worst_decile_gain_percent": comparison.worst_decile(name),
+    }
+
+
+def _mean_of_turbines(comparison: Comparison, values: Floats) -> float:
+    """The mean of (episodes, turbines), without the turbines that are switched off."""
+    return float(values[:, comparison.episodes.running.any(axis=(0, 1))].mean())
 
 
 def recommend(gains: dict[str, dict[str, Any]], budget: float) -> str:

@@ -14,13 +14,6 @@ CHOICES = 31  # places between the first and the last offset at which a move may
 START_DEGREES = 2.0  # starting the drive is priced as this much travel
 
 
-def cubic_weights(coarse: int, fine: int) -> Floats:
-    """The matrix, (coarse, fine), that interpolates between two even grids over one range."""
-    from scipy.interpolate import CubicSpline
-
-    return CubicSpline(np.linspace(0, 1, coarse), np.eye(coarse))(np.linspace(0, 1, fine)).T
-
-
 @inlined
 def _at(values: Floats, offset: float) -> float:
     """Catmull-Rom interpolation on a grid that is centred on 0. Beyond its ends the values go straight on."""
@@ -65,32 +58,32 @@ def _best(values: Floats, fine: Floats, yaw: float, price: float, lowest: float,
 
 
 @cached
-def best_offsets(values: Floats, situation: Floats, margin: float) -> Floats:
+def best_offsets(values: Floats, inputs: Floats, margin: float) -> Floats:
     """Where each turbine should stand.
 
     Args:
         values: Of standing at each of `OFFSETS`, (turbines, offsets).
-        situation: (4, turbines): the yaw now, the price of a degree of travel, and the lowest and the highest
+        inputs: (4, turbines): the yaw now, the price of a degree of travel, and the lowest and the highest
             yaw that are allowed.
         margin: Degrees inside those bounds at which a move must end.
     """
     chosen = np.empty(len(values), F)
     fine = np.empty(CHOICES, F)
     for row in range(len(values)):
-        yaw, price, lowest, highest = situation[:, row]
+        yaw, price, lowest, highest = inputs[:, row]
         _refine(values[row], lowest, highest, margin, fine)
         chosen[row] = _best(values[row], fine, yaw, price, lowest, highest)
     return chosen
 
 
 @cached
-def carried_back(values: Floats, returns: Floats, situation: Floats, margin: float) -> Floats:
+def carried_back(values: Floats, returns: Floats, inputs: Floats, margin: float) -> Floats:
     """What arriving at each heading is worth, less the price of the move that the policy would then make.
 
     Args:
         values: By which the policy chooses, (turbines, offsets).
         returns: What each choice turned out to be worth, (turbines, offsets).
-        situation: As for `best_offsets`, but its first row holds the degrees by which the estimated direction
+        inputs: As for `best_offsets`, but its first row holds the degrees by which the estimated direction
             has turned since the step before.
         margin: As for `best_offsets`.
 
@@ -100,7 +93,7 @@ def carried_back(values: Floats, returns: Floats, situation: Floats, margin: flo
     found = np.empty(values.shape, F)
     fine = np.empty(CHOICES, F)
     for row in range(len(values)):
-        turn, price, lowest, highest = situation[:, row]
+        turn, price, lowest, highest = inputs[:, row]
         _refine(values[row], lowest, highest, margin, fine)
         for k in range(len(OFFSETS)):
             yaw = F(OFFSETS[k]) + turn

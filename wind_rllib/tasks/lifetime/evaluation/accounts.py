@@ -123,4 +123,5 @@ def policy_yaw(scenario: LifetimeScenario, policy: "YawPolicy", episodes: Lifeti
     """Give a policy's degrees from the true wind in each episode's first step, from its own sensors."""
     env = scenario.for_evaluation().make_env(policy.is_local)
     env.reset(episodes)
-    return (env.yaw + env.observer.turn(policy.act(env.observe()), env.heading)) * env.cases.active
+    plant = env.plant
+    return (plant.yaw + env.observer.turn(policy.act(env.observe()), plant.heading)) * plant.cases.active

@@ -1,17 +1,17 @@
 """A farm's whole life under a controller, with real breakdowns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.loads.model import COMPONENTS
+from wind_rllib.plant.episodes import Episodes
 from wind_rllib.progress import Throttle, say
 from wind_rllib.tasks.lifetime.env import LifetimeEpisodes, LifetimeScenario
 from wind_rllib.tasks.lifetime.prices import DAY, HOUR, YEAR
 from wind_rllib.tasks.lifetime.wear import Wear
-from wind_rllib.wakes.base import Cases
 from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.markov import MarkovChain
 from wind_rllib.wind.processes import series_of
@@ -41,8 +41,8 @@ class Life:
 
 
 def default_stride(scenario: LifetimeScenario) -> int:
-    """Choose how many steps each simulated one stands for, so that a life takes seconds."""
-    steps = scenario.economy.settings.horizon_years * YEAR / scenario.settings.step_seconds
+    """Choose how many real steps one simulated step lasts, so that a life takes seconds."""
+    steps = scenario.economy.settings.horizon_years * YEAR / scenario.env.step_seconds
     rotors = steps * len(scenario.farm) * max(scenario.model.cost / 4, 1)
     return next((stride for stride in STRIDES if rotors / stride < USUAL_ROTORS), STRIDES[-1])
 
@@ -57,7 +57,7 @@ def simulate_lives(
     Args:
         scenario: The farm and its economy.
         controllers: By name.
-        stride: How many steps each simulated one stands for.
+        stride: How many real steps one simulated step lasts.
         seed: Of the wind and the strengths.
     """
     say(f"Running the farm for {scenario.economy.settings.horizon_years:g} years")
@@ -71,7 +71,7 @@ def simulate_lives(
 def _life_wind(scenario: LifetimeScenario, stride: int, seed: int) -> tuple[Wind, Floats]:
     """Give the wind of every `stride`-th step, and its time. A measured series is repeated whole."""
     process = scenario.wind
-    step_seconds = scenario.settings.step_seconds
+    step_seconds = scenario.env.step_seconds
     steps = np.arange(0, round(scenario.economy.settings.horizon_years * YEAR / step_seconds), stride)
     rng = np.random.default_rng([5, seed])
     if series := series_of(process):
@@ -100,14 +100,9 @@ def _simulate(
         until_repair = np.min(wear.repair_seconds, where=wear.repair_seconds > 0, initial=BATCH_SECONDS)
         count = int(np.clip(round(until_repair / step_seconds), 1, max(BATCH_ROTORS // len(farm), 1)))
         rows = np.arange(done, min(done + count, len(wind)))
-        cases = Cases.of(farm, wind[rows])
+        plain = Episodes.steady(farm, wind[rows], 0)
         episodes = LifetimeEpisodes(
-            wind=Wind.stack([cases.wind]),
-            x=cases.x,
-            y=cases.y,
-            stops_at=np.where(cases.active & wear.running, np.inf, 0.0),
-            groups=rows,
-            noise_seed=seed + done,
+            **vars(replace(plain, running=plain.running & wear.running, noise_seed=seed + done)),
             price=prices[rows][None],
             elapsed=rows / len(wind),
             damage=np.broadcast_to(wear.damage, (len(rows), *wear.damage.shape)),

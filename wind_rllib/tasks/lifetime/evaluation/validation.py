@@ -19,7 +19,7 @@ class LifetimeValidator(Validator["YawPolicy"]):
     """The gain in the objective chooses the saved policy, unless the user brings a reward."""
 
     def __init__(self, held_out: HeldOutCases, parallel_map: ParallelMap) -> None:
-        self.key = OWN_REWARD if held_out.scenario.settings.reward else OBJECTIVE_GAIN
+        self.key = OWN_REWARD if held_out.scenario.env.reward else OBJECTIVE_GAIN
         self._held_out = held_out
         yaw = baseline_yaw("serial-refine", held_out.scenario, held_out.cases, 0, parallel_map)
         self._references = {"serial-refine": held_out.accounts(yaw)}

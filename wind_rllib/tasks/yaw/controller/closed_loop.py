@@ -8,7 +8,7 @@ from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.readings import check_names, checked_row
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
-from wind_rllib.tasks.yaw.env.sensors import Sensors
+from wind_rllib.plant.sensors import Sensors
 from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.tasks.yaw.observations import Observer
 from wind_rllib.wind.conditions import Wind

@@ -13,12 +13,13 @@ from wind_rllib.core.policy import Description, Policy
 from wind_rllib.core.user_code import UserCode
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
+from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.sensors import Sensors
+from wind_rllib.plant.settings import PlantSettings, SensorSettings
 from wind_rllib.tasks.yaw.controller.closed_loop import Act, YawController
 from wind_rllib.tasks.yaw.controller.domain import Domain
-from wind_rllib.tasks.yaw.env.episodes import Episodes
 from wind_rllib.tasks.yaw.env.farm_env import FarmEnv
-from wind_rllib.tasks.yaw.env.sensors import Sensors
-from wind_rllib.tasks.yaw.env.settings import EnvSettings, SensorSettings
+from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.tasks.yaw.observations import Observer
 from wind_rllib.wakes import wake_model
 from wind_rllib.wakes.base import WakeModel
@@ -104,16 +105,15 @@ class YawPolicy(Policy):
             observer.reset(cases.x, cases.y)
             action = act(observer.observe(sensors.free_stream(wind), heading, cases.active))
             return _rounded(observer.turn(action, heading) * cases.active)
-        env = FarmEnv(
-            model or wake_model("gch", farm), settings.for_evaluation(), sensors.settings, self.is_local
-        )
+        model = model or wake_model("gch", farm)
+        env = FarmEnv(PlantSettings(farm, model, settings.for_evaluation(), sensors.settings), self.is_local)
         steps = int(3 * settings.yaw_limit / settings.largest_turn) + max(sensors.settings.history, default=0)
         steps = min(steps + 2 * SETTLED_STEPS, MOST_STEPS) if settings.episode_steps > 1 else 1
         env.reset(Episodes.steady(farm, wind, steps))
         recent: deque[Floats] = deque(maxlen=SETTLED_STEPS)
-        while not env.done:
+        while not env.plant.done:
             env.step(act(env.observe()))
-            recent.append(env.yaw)
+            recent.append(env.plant.yaw)
         return _rounded(np.mean(recent, axis=0))
 
     def check_wind(self, wind: Wind) -> None:

@@ -1,4 +1,4 @@
-"""The yaw drive, and what an action asks of it. Yaw here is from the measured wind, never the true one."""
+"""What an action asks of the yaw drive. Yaw here is from the measured wind, never the true one."""
 
 import numpy as np
 
@@ -26,21 +26,3 @@ def target_yaw(action: Floats, yaw: Floats, direction: Floats, settings: EnvSett
     if settings.action == "change":
         return yaw + action * settings.largest_turn
     return wrap(direction[:, None] - (ABSOLUTE_ZERO - 180 * action))
-
-
-def turn_towards(target: Floats, yaw: Floats, settings: EnvSettings) -> Floats:
-    """Turn as far towards a target as the yaw limit and the drive's rate allow in one step.
-
-    Where the wind has left a turbine outside its bounds, every allowed target lies on one side of it: it
-    returns at full rate, whatever it is asked, until it can reach the bound.
-
-    Args:
-        target: The wanted degrees from the wind, (farms, turbines).
-        yaw: The present ones.
-        settings: With the limit and the rate.
-
-    Returns:
-        Degrees counter-clockwise, (farms, turbines).
-    """
-    allowed = np.minimum(np.maximum(target, -settings.yaw_limit), settings.yaw_limit)
-    return np.minimum(np.maximum(allowed - yaw, -settings.largest_turn), settings.largest_turn)

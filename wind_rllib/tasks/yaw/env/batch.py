@@ -10,7 +10,7 @@ from wind_rllib.core.env import BatchEnv, Guide, SimulatorEnv, Transition
 from wind_rllib.remote.simulators import Reply, Simulators, row_of
 from wind_rllib.tasks.yaw.env.credit import credit, delayed_credit
 from wind_rllib.tasks.yaw.env.exploration import OSCILLATING_UNTIL, Oscillation, random_start
-from wind_rllib.tasks.yaw.env.scenario import Scenario
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 
 KIND = "farm"  # of the simulator, in a pool
 
@@ -18,7 +18,7 @@ KIND = "farm"  # of the simulator, in a pool
 class _Farms(BatchEnv):
     """Credit assignment and guided exploration, wherever the farms are simulated."""
 
-    def __init__(self, scenario: Scenario, local: bool, exploration: str) -> None:
+    def __init__(self, scenario: YawScenario, local: bool, exploration: str) -> None:
         self.farm_env = scenario.make_env(local)
         self._scenario = scenario
         self._exploration = exploration
@@ -27,7 +27,7 @@ class _Farms(BatchEnv):
         self, transitions: Sequence[Transition], observations: Arrays, gamma: float
     ) -> tuple[Floats, Bools]:
         rewards, complete = super().assign_credit(transitions, observations, gamma)
-        settings = self._scenario.settings
+        settings = self._scenario.env
         if settings.credit == "neighbours" and self._scenario.model.has_memory:
             speed = np.stack([transition.info["wind_speed"] for transition in transitions])
             run = speed * settings.step_seconds / self._scenario.farm.diameter
@@ -37,18 +37,18 @@ class _Farms(BatchEnv):
     def guide(self, rng: np.random.Generator, learning: Bools, progress: float) -> Guide | None:
         if self._exploration != "oscillating" or progress >= OSCILLATING_UNTIL:
             return None
-        return Oscillation(rng, learning, len(self.observe()["active"]), self._scenario.settings)
+        return Oscillation(rng, learning, len(self.observe()["active"]), self._scenario.env)
 
     def _start_yaw(self, rng: np.random.Generator, learning: Bools | None, farms: int) -> Floats | None:
         if self._exploration != "random-yaw" or learning is None:
             return None
-        return random_start(rng, learning, farms, self._scenario.settings.yaw_limit)
+        return random_start(rng, learning, farms, self._scenario.env.yaw_limit)
 
 
 class LocalFarms(_Farms):
     """Farms in this process, all solved in one call."""
 
-    def __init__(self, scenario: Scenario, local: bool, exploration: str, farms: int) -> None:
+    def __init__(self, scenario: YawScenario, local: bool, exploration: str, farms: int) -> None:
         super().__init__(scenario, local, exploration)
         self._farms = farms
         self._running = False
@@ -67,13 +67,13 @@ class LocalFarms(_Farms):
     def step(self, action: Floats, mean_action: Floats) -> Transition:
         env = self.farm_env
         step = env.step(action[..., 0], mean_action[..., 0])
-        self._running = not env.done
+        self._running = not env.plant.done
         transition = Transition.in_lockstep(
             step.rewards,
-            step.active,
+            step.cases.active,
             terminated=env.terminated,
-            truncated=env.done and not env.terminated,
-            info={"wind_speed": env.cases.wind.speed},
+            truncated=env.truncated,
+            info={"wind_speed": env.plant.cases.wind.speed},
         )
         return replace(transition, team_reward=env.team_reward)
 
@@ -87,7 +87,7 @@ class LocalFarms(_Farms):
 class RemoteFarms(_Farms, SimulatorEnv):
     """Farms in a pool. With guided exploration, a new episode waits until all the others have ended."""
 
-    def __init__(self, scenario: Scenario, local: bool, exploration: str, simulators: Simulators) -> None:
+    def __init__(self, scenario: YawScenario, local: bool, exploration: str, simulators: Simulators) -> None:
         _Farms.__init__(self, scenario, local, exploration)
         SimulatorEnv.__init__(self, simulators)
 
@@ -122,7 +122,7 @@ class FarmSimulator:
 
     kind = KIND
 
-    def __init__(self, scenario: Scenario, local: bool) -> None:
+    def __init__(self, scenario: YawScenario, local: bool) -> None:
         self._scenario = scenario
         self._env = scenario.make_env(local)
         self._shape = (1, len(scenario.farm))
@@ -138,11 +138,11 @@ class FarmSimulator:
         """Take `action` and `mean_action`, each (turbines,)."""
         env = self._env
         step = env.step(inputs["action"].reshape(self._shape), inputs["mean_action"].reshape(self._shape))
-        return Reply(self._outputs(step.rewards[0]), env.terminated, env.done and not env.terminated)
+        return Reply(self._outputs(step.rewards[0]), env.terminated, env.truncated)
 
     def close(self) -> None:
         """A farm holds nothing that must be let go of."""
 
     def _outputs(self, rewards: Floats) -> Arrays:
-        wind_speed = np.array(self._env.cases.wind.speed[0])
+        wind_speed = np.array(self._env.plant.cases.wind.speed[0])
         return row_of(self._env.observe(), 0) | {"gain": rewards, "wind_speed": wind_speed}

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 
 from wind_rllib.arrays import Floats
+from wind_rllib.plant.flows import FarmFlow
 from wind_rllib.wakes.base import Cases, Simulation
 
 MARGIN = 3.5  # rotor diameters
@@ -24,7 +25,9 @@ class FlowMap:
         self.x, self.y = np.meshgrid(np.arange(low[0], high[0], step), np.arange(low[1], high[1], step))
         self.aspect = float(np.ptp(self.y) / np.ptp(self.x))
 
-    def draw(self, axes: Axes, case: Cases, yaw: Floats, flow: Simulation, top_speed: float) -> AxesImage:
+    def draw(
+        self, axes: Axes, case: Cases, yaw: Floats, flow: Simulation | FarmFlow, top_speed: float
+    ) -> AxesImage:
         """Draw the wind speed at hub height, and the rotors.
 
         Args:
@@ -53,7 +56,7 @@ class FlowMap:
         axes.set(xlabel="East (km)", ylabel="North (km)")
         return image
 
-    def frame(self, case: Cases, yaw: Floats, flow: Simulation, seconds: float) -> np.ndarray:
+    def frame(self, case: Cases, yaw: Floats, flow: Simulation | FarmFlow, seconds: float) -> np.ndarray:
         """Draw one moment as an RGB array, coloured by the share of the free-stream speed. See `draw`."""
         figure = Figure(figsize=(6.4, min(5.4 * self.aspect + 1, 8)), dpi=80)
         axes = figure.add_axes((0.11, 0.6 / figure.get_figheight(), 0.85, 1 - 1 / figure.get_figheight()))

@@ -4,7 +4,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, mean_direction
 from wind_rllib.optimize.search import Order, turbine_order
-from wind_rllib.tasks.yaw.env.scenario import Scenario
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wakes.graph import overlap
 from wind_rllib.wind.conditions import Wind
@@ -13,7 +13,7 @@ WAKED = 0.1  # the mean overlap above which two turbines do not learn at the sam
 BY_PLACE: dict[str, Order] = {"upwind": "upwind", "groups": "upwind", "reverse": "reverse", "cross": "cross"}
 
 
-def turbine_turns(scenario: Scenario, order: str) -> Bools:
+def turbine_turns(scenario: YawScenario, order: str) -> Bools:
     """List who learns in each turn, for the mean direction of the training wind.
 
     Args:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
+from wind_rllib.core.rollout import HeldOut
 from wind_rllib.errors import notify
 from wind_rllib.optimize.table import Grid
+from wind_rllib.plant.settings import SensorSettings
 from wind_rllib.tasks.yaw.config import Baseline, YawConfig
-from wind_rllib.tasks.yaw.env.scenario import Scenario
-from wind_rllib.tasks.yaw.env.settings import SensorSettings
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 
 TEST_SECONDS = 200.0  # of one core, for the best optimiser on the test cases
 TABLE_SECONDS = 1200.0  # the same for the rows of the lookup table
@@ -15,17 +16,22 @@ MOST_CASES = 2000
 FEWEST_EPISODES = 12
 
 
-def affordable_cases(scenario: Scenario) -> int:
+def affordable_cases(scenario: YawScenario) -> int:
     """Count the wind cases that the best optimiser can solve in the time that a test may take."""
     return min(int(float(f"{TEST_SECONDS / _seconds_a_case(scenario):.1g}")), MOST_CASES)
 
 
-def table_grid(config: YawConfig, scenario: Scenario, fine: bool) -> Grid:
+def episode_count(scenario: YawScenario, split: HeldOut, steps: int) -> int:
+    """Choose the number of held-out episodes of this length. Validation gets a third of the test's."""
+    return max(affordable_cases(scenario) // steps // (1 if split == "test" else 3), FEWEST_EPISODES)
+
+
+def table_grid(config: YawConfig, scenario: YawScenario, fine: bool) -> Grid:
     """Choose the rows of a yaw table from the training wind. `fine` is for rows that are cheap."""
     return Grid.covering(scenario.sample_training_wind(5000)[-1], scenario.farm, config.table, fine)
 
 
-def chosen_baselines(config: YawConfig, scenario: Scenario) -> list[Baseline]:
+def chosen_baselines(config: YawConfig, scenario: YawScenario) -> list[Baseline]:
     """List the config's baselines, or else those that suit it. Slow ones are left out, with a notice."""
     if config.evaluation.baselines is not None:
         return config.evaluation.baselines
@@ -51,12 +57,12 @@ def chosen_baselines(config: YawConfig, scenario: Scenario) -> list[Baseline]:
     return [name for name in suitable if name not in slow]
 
 
-def _direction_is_uncertain(scenario: Scenario) -> bool:
+def _direction_is_uncertain(scenario: YawScenario) -> bool:
     """Whether the vanes err, or the wind turns between a reading and the power that follows it."""
     turns = np.diff(scenario.sample_training_wind(20).direction, axis=0).any()
     return bool(turns) or scenario.make_env().sensors.misreads_direction
 
 
-def _seconds_a_case(scenario: Scenario) -> float:
+def _seconds_a_case(scenario: YawScenario) -> float:
     """A fit to timings of the `alternating` optimiser."""
     return 0.004 * (len(scenario.farm) / 16) ** 2.5 * scenario.solve_cost

@@ -1,17 +1,18 @@
 """Whether a gain survives vanes that are off, and a wake model that the controller never met."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.core.intervals import interval, percent
+from wind_rllib.plant.comparison import Comparison
+from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.rollout import Rollout
 from wind_rllib.progress import track
-from wind_rllib.tasks.yaw.env.episodes import Episodes
-from wind_rllib.tasks.yaw.evaluation.comparison import Comparison
-from wind_rllib.tasks.yaw.evaluation.rollout import Rollout
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.wakes import model_settings
 from wind_rllib.wakes.base import MAX_YAW, WakeModel
 from wind_rllib.wakes.bastankhah import Bastankhah
@@ -26,11 +27,14 @@ SURVIVING_SHARE = 0.5  # of the headline gain, which must be left at the usual e
 Robustness = dict[str, Any]  # as in results.json
 
 
-def check_robustness(comparison: Comparison, run: Callable[[Episodes], Rollout]) -> Robustness | None:
+def check_robustness(
+    scenario: YawScenario, comparison: Comparison, run: Callable[[Episodes], Rollout]
+) -> Robustness | None:
     """Run the subject again on its test episodes with biased vanes, and solve its yaw in a second model.
 
     Args:
-        comparison: With the subject's headline rollout, and that of `face-wind`.
+        scenario: The plant of the comparison.
+        comparison: It holds the subject's headline rollout, and that of `face-wind`.
         run: Runs the subject through some episodes.
 
     Returns:
@@ -41,13 +45,14 @@ def check_robustness(comparison: Comparison, run: Callable[[Episodes], Rollout])
     if facing.power.sum() <= 0:
         return None
     rollouts = [
-        run(replace(episodes, direction_error=error)) if error else comparison.rollouts[comparison.subject]
+        run(episodes.with_shared_bias(error)) if error else comparison.rollouts[comparison.subject]
         for error in track("Trying direction errors", DIRECTION_ERRORS, len(DIRECTION_ERRORS))
     ]
-    own = comparison.scenario.model
+    own = scenario.model
+    solve = partial(_farm_powers, episodes, scenario.env.step_seconds)
     second = second_model(own)
-    misaligned = _farm_powers(own, comparison, [facing.yaw - error for error in DIRECTION_ERRORS])
-    second_facing, *second_powers = _farm_powers(second, comparison, [one.yaw for one in (facing, *rollouts)])
+    misaligned = solve(own, [facing.yaw - error for error in DIRECTION_ERRORS])
+    second_facing, *second_powers = solve(second, [one.yaw for one in (facing, *rollouts)])
 
     def gains(model: WakeModel, powers: list[Floats], reference: Floats) -> dict[str, Any]:
         extras = [power - reference for power in powers]
@@ -86,11 +91,12 @@ def second_model(model: WakeModel) -> WakeModel:
         return PyWake(model.farm, settings | {"pywake": {"deficit": "ZongGaussianDeficit"}})
 
 
-def _farm_powers(model: WakeModel, comparison: Comparison, yaws: list[Floats]) -> list[Floats]:
+def _farm_powers(
+    episodes: Episodes, step_seconds: float, model: WakeModel, yaws: list[Floats]
+) -> list[Floats]:
     """Solve several histories of yaw, each (steps, episodes, turbines), for watts, each (steps, episodes)."""
-    episodes = comparison.episodes
     trials = np.clip(np.stack(yaws, axis=2), -MAX_YAW, MAX_YAW)
-    simulation = model.simulation(comparison.scenario.settings.step_seconds)
+    simulation = model.simulation(step_seconds)
     if model.has_memory:
         simulation.advance(episodes.at(0), np.zeros_like(trials[0]))
     steps = track(f"Solving in {model.name}", enumerate(trials, 1), len(trials))

@@ -1,51 +1,24 @@
-"""Running a controller through a batch of episodes."""
+"""Running a controller through the yaw environment, which adds its rewards."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.tasks.yaw.env.episodes import Episodes
-from wind_rllib.tasks.yaw.env.farm_env import FarmEnv, Step
-from wind_rllib.tasks.yaw.env.scenario import Scenario
+from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.rollout import Rollout, roll_out
+from wind_rllib.tasks.yaw.env.farm_env import FarmEnv, Outcome
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, Simulation
 
 if TYPE_CHECKING:  # `optimize` has no use for torch
     from wind_rllib.tasks.yaw.controller.policy import YawPolicy
 
 
-@dataclass(frozen=True)
-class Rollout:
-    """What a controller did.
-
-    Attributes:
-        power: The farm's watts, (steps, episodes).
-        yaw: Degrees from the true wind, (steps, episodes, turbines).
-        travel: The mean degrees turned by a running turbine in a step.
-        travel_cost: What all that turning cost, in the units of `power.sum()`.
-        mean_reward: Of a running turbine in a step, without a counterfactual.
-        evaluations: For an optimiser, the farm solutions that it spent on each wind case.
-        tuning: For a classical controller, the constants that it was tuned to.
-    """
-
-    power: Floats
-    yaw: Floats
-    travel: float
-    travel_cost: float
-    mean_reward: float
-    evaluations: float | None = None
-    tuning: dict[str, float] = field(default_factory=dict)
-
-    @property
-    def net_power(self) -> float:
-        """The sum of `power` less the cost of yaw travel."""
-        return float(self.power.sum()) - self.travel_cost
-
-
-def roll_out(
-    scenario: Scenario, episodes: Episodes, take_step: Callable[[FarmEnv], Step], local: bool = False
+def run_in_env(
+    scenario: YawScenario, episodes: Episodes, take_step: Callable[[FarmEnv], Outcome], local: bool = False
 ) -> Rollout:
     """Run episodes to their end.
 
@@ -57,31 +30,32 @@ def roll_out(
     """
     env = scenario.for_evaluation().make_env(local)
     env.reset(episodes)
-    power = []
-    yaw = []
-    travel = reward = 0.0
-    running = 0
-    while not env.done:
-        step = take_step(env)
-        power.append(step.power.sum(axis=1))
-        yaw.append(env.yaw)
-        travel += float(step.travel.sum())
-        reward += float(step.rewards.sum())
-        running += int(step.active.sum())
-    settings = scenario.settings
-    cost = travel * settings.travel_cost / settings.step_seconds * scenario.farm.rated_power
-    running = max(running, 1)
-    return Rollout(np.array(power), np.array(yaw), travel / running, cost, reward / running)
+    sums = np.zeros(2)
+
+    def counted_step() -> Outcome:
+        outcome = take_step(env)
+        sums[:] += outcome.rewards.sum(), outcome.cases.active.sum()
+        return outcome
+
+    return replace(roll_out(env.plant, counted_step), mean_reward=float(sums[0] / max(sums[1], 1)))
 
 
-def run_policy(scenario: Scenario, episodes: Episodes, policy: "YawPolicy") -> Rollout:
+def net_power(scenario: YawScenario, rollout: Rollout) -> float:
+    """Give the sum of a rollout's watts, less the cost of its yaw travel."""
+    travel_cost = rollout.travel.sum() / 3600 * scenario.env.travel_cost * scenario.farm.rated_power
+    return float(rollout.power.sum() - len(rollout.power) * travel_cost)
+
+
+def run_policy(scenario: YawScenario, episodes: Episodes, policy: "YawPolicy") -> Rollout:
     """Run a policy without noise, on the scenario's sensors."""
-    return roll_out(scenario, episodes, lambda env: env.step(policy.act(env.observe())), policy.is_local)
+    return run_in_env(scenario, episodes, lambda env: env.step(policy.act(env.observe())), policy.is_local)
 
 
-def replay(scenario: Scenario, episodes: Episodes, yaw: Floats) -> Iterator[tuple[Cases, Simulation, Flow]]:
+def replay(
+    scenario: YawScenario, episodes: Episodes, yaw: Floats
+) -> Iterator[tuple[Cases, Simulation, Flow]]:
     """Solve a rollout's `yaw` again, and yield each step's wind, wakes and powers."""
-    simulation = scenario.model.simulation(scenario.settings.step_seconds)
+    simulation = scenario.model.simulation(scenario.env.step_seconds)
     simulation.advance(episodes.at(0), np.zeros_like(yaw[0])[:, None])
     for time, angles in enumerate(np.clip(yaw, -MAX_YAW, MAX_YAW), 1):
         cases = episodes.at(time)

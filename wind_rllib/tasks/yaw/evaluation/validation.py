@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 from wind_rllib.core.intervals import percent
 from wind_rllib.core.task import OWN_REWARD, Score, Validator
 from wind_rllib.optimize import ParallelMap
+from wind_rllib.plant.episodes import Episodes
 from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, face_wind, run_optimizer
-from wind_rllib.tasks.yaw.env.episodes import Episodes
-from wind_rllib.tasks.yaw.env.scenario import Scenario
-from wind_rllib.tasks.yaw.evaluation.rollout import run_policy
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
+from wind_rllib.tasks.yaw.evaluation.rollout import net_power, run_policy
 
 if TYPE_CHECKING:
     from wind_rllib.tasks.yaw.controller.policy import YawPolicy
@@ -19,8 +19,8 @@ NET_GAIN = "net_gain_percent"  # the energy gain less the cost of yaw travel
 class YawValidator(Validator["YawPolicy"]):
     """The net gain chooses the saved policy, unless the user brings a reward."""
 
-    def __init__(self, scenario: Scenario, episodes: Episodes, parallel_map: ParallelMap) -> None:
-        self.key = OWN_REWARD if scenario.settings.reward else NET_GAIN
+    def __init__(self, scenario: YawScenario, episodes: Episodes, parallel_map: ParallelMap) -> None:
+        self.key = OWN_REWARD if scenario.env.reward else NET_GAIN
         self.scenario = scenario
         self._episodes = episodes
         self._facing = face_wind(scenario, episodes)
@@ -32,7 +32,9 @@ class YawValidator(Validator["YawPolicy"]):
         energy = max(float(facing.sum()), 1.0)
         score = {
             "energy_gain_percent": 100 * float((rollout.power - facing).sum()) / energy,
-            NET_GAIN: 100 * (rollout.net_power - self._facing.net_power) / energy,
+            NET_GAIN: 100
+            * (net_power(self.scenario, rollout) - net_power(self.scenario, self._facing))
+            / energy,
             "share_of_serial_refine_percent": percent(rollout.power - facing, self._reference.power - facing),
         }
         if self.key == OWN_REWARD:

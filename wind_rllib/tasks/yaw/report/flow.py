@@ -6,18 +6,18 @@ from collections import deque
 from matplotlib.figure import Figure
 from PIL import Image
 
+from wind_rllib.plant.comparison import Comparison
 from wind_rllib.tasks.yaw.env.render import FlowMap
-from wind_rllib.tasks.yaw.evaluation.comparison import Comparison
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.tasks.yaw.evaluation.rollout import replay
 
 POINTS_TIMES_TURBINES = 8e6  # a few seconds' work
 FRAMES = 60
 
 
-def flow_picture(comparison: Comparison) -> Figure | None:
+def flow_picture(scenario: YawScenario, comparison: Comparison) -> Figure | None:
     """Draw its last step, with and without steering. None in a calm, or if the model has no flow field."""
-    scenario = comparison.scenario
-    index = int(comparison.extra_power(comparison.subject)[-1].argmax())
+    index = int(comparison.surplus(comparison.subject)[-1].argmax())
     episode = comparison.episodes[[index]]
     case = episode.at(episode.steps)
     direction, speed, intensity = (values[0] for values in case.wind.arrays)
@@ -34,7 +34,7 @@ def flow_picture(comparison: Comparison) -> Figure | None:
         if scenario.model.has_memory:
             _, simulation, flow = deque(replay(scenario, episode, yaw), maxlen=1)[0]
         else:
-            simulation = scenario.model.simulation(scenario.settings.step_seconds)
+            simulation = scenario.model.simulation(scenario.env.step_seconds)
             flow = simulation.advance(case, yaw[-1][:, None])
         try:
             image = chart.draw(axes, case, yaw[-1, 0], simulation, speed)
@@ -47,12 +47,11 @@ def flow_picture(comparison: Comparison) -> Figure | None:
     return figure
 
 
-def flow_animation(comparison: Comparison) -> bytes:
+def flow_animation(scenario: YawScenario, comparison: Comparison) -> bytes:
     """Draw its first ten minutes or so, as the content of a GIF file."""
-    scenario = comparison.scenario
-    index = int(comparison.extra_power(comparison.subject).sum(axis=0).argmax())
+    index = int(comparison.surplus(comparison.subject).sum(axis=0).argmax())
     episode = comparison.episodes[[index]]
-    seconds = scenario.settings.step_seconds
+    seconds = scenario.env.step_seconds
     stride = max(min(round(10 / seconds), episode.steps // FRAMES), 1)
     yaw = comparison.rollouts[comparison.subject].yaw[: FRAMES * stride, [index]]
     chart = FlowMap(

@@ -4,9 +4,11 @@ from pathlib import Path
 
 from wind_rllib.core.report import as_pictures, data_uri
 from wind_rllib.core.task import LearningCurve, Report
+from wind_rllib.plant.comparison import Comparison
 from wind_rllib.progress import say
 from wind_rllib.tasks.yaw.config import YawConfig
-from wind_rllib.tasks.yaw.evaluation.comparison import Comparison
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
+from wind_rllib.tasks.yaw.evaluation.comparison import check_in_floris, metrics
 from wind_rllib.tasks.yaw.evaluation.robustness import Robustness
 from wind_rllib.tasks.yaw.report import plots
 from wind_rllib.tasks.yaw.report.flow import flow_animation, flow_picture
@@ -21,11 +23,16 @@ TEMPLATE = Path(__file__).parents[1] / "report.html"
 
 
 def make_report(
-    config: YawConfig, comparison: Comparison, robustness: Robustness | None, curve: LearningCurve
+    config: YawConfig,
+    scenario: YawScenario,
+    comparison: Comparison,
+    robustness: Robustness | None,
+    curve: LearningCurve,
 ) -> Report:
     """Work out the figures of a comparison, check them in FLORIS, and draw the pictures."""
-    controllers = comparison.metrics()
-    check = comparison.check_in_floris(config.evaluation.floris_cases)
+    model = scenario.model
+    controllers = metrics(scenario, comparison)
+    check = check_in_floris(model, comparison, config.evaluation.floris_cases)
     say("Drawing the report")
     pictures = as_pictures(
         {
@@ -34,12 +41,13 @@ def make_report(
             else None,
             "curve": plots.energy_curve(curve),
             "by_wind": plots.gain_by_wind(comparison),
-            "in_time": plots.yaw_in_time(comparison) if comparison.episodes.steps > 1 else None,
-            "flow": flow_picture(comparison),
+            "in_time": plots.yaw_in_time(scenario, comparison) if comparison.episodes.steps > 1 else None,
+            "flow": flow_picture(scenario, comparison),
         }
     )
-    model = comparison.scenario.model
-    pictures["animation"] = data_uri(flow_animation(comparison), "gif") if model.has_memory else None
+    pictures["animation"] = (
+        data_uri(flow_animation(scenario, comparison), "gif") if model.has_memory else None
+    )
     results = {
         "wake_model": model.name,
         "test_episodes": len(comparison.episodes),
@@ -48,6 +56,7 @@ def make_report(
         "robustness": robustness,
     }
     context = {
+        "scenario": scenario,
         "comparison": comparison,
         "subject": controllers[comparison.subject],
         "rows": table_rows(controllers),

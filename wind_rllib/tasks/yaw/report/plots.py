@@ -7,7 +7,8 @@ from wind_rllib.arrays import Floats, mean_direction, wrap
 from wind_rllib.charts import BLUE, DARK, GREEN, GREY, ORANGE, PURPLE, finish, panels, plain_label
 from wind_rllib.core.report import plot_learning_curve
 from wind_rllib.core.task import LearningCurve
-from wind_rllib.tasks.yaw.evaluation.comparison import Comparison
+from wind_rllib.plant.comparison import Comparison
+from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.tasks.yaw.evaluation.robustness import Robustness
 from wind_rllib.tasks.yaw.evaluation.validation import NET_GAIN
 
@@ -74,7 +75,7 @@ def gain_by_wind(comparison: Comparison) -> Figure | None:
     for axes, (label, values, bins) in zip(all_axes, binned, strict=True):
         energy, edges = np.histogram(values, bins, weights=facing)
         for name in names:
-            extra = np.histogram(values, edges, weights=comparison.extra_power(name))[0]
+            extra = np.histogram(values, edges, weights=comparison.surplus(name))[0]
             gains = np.divide(100 * extra, energy, out=np.full(len(energy), np.nan), where=energy > 0)
             axes.stairs(gains, edges, baseline=None, color=COLOURS.get(name, BLUE), linewidth=1.5, label=name)
         axes.xaxis.set_major_formatter(lambda value, _: f"{value % 360 if value != 360 else value:g}")
@@ -83,16 +84,16 @@ def gain_by_wind(comparison: Comparison) -> Figure | None:
     return figure
 
 
-def yaw_in_time(comparison: Comparison) -> Figure:
+def yaw_in_time(scenario: YawScenario, comparison: Comparison) -> Figure:
     """Draw the wind direction and the subject's yaw in the first test episode."""
     figure, (top, bottom) = panels(2, 1, 2.3, sharex=True, height_ratios=[1, 2])
     yaw = comparison.rollouts[comparison.subject].yaw[:MOST_STEPS, 0]
-    seconds = comparison.scenario.settings.step_seconds * np.arange(1, len(yaw) + 1)
+    seconds = scenario.env.step_seconds * np.arange(1, len(yaw) + 1)
     direction = comparison.episodes.wind.direction[1 : len(yaw) + 1, 0]
     top.plot(seconds, np.unwrap(direction, period=360), color=DARK)
     lines = bottom.plot(seconds, yaw, linewidth=1.2)
     if len(lines) <= MOST_NAMED_TURBINES:
-        names = [plain_label(name) for name in comparison.scenario.farm.names]
+        names = [plain_label(name) for name in scenario.farm.names]
         bottom.legend(lines, names, title="Turbine", frameon=False, loc="upper left", bbox_to_anchor=(1, 1.1))
     finish(top, "", "Wind from (°)")
     finish(bottom, "Time (s)", "Yaw from the wind (°)")

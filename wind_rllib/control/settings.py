@@ -1,0 +1,59 @@
+"""What a controller is told of its drives and of the physics. A pair is a range to draw from."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from wind_rllib.core.limits import StepCount
+from wind_rllib.settings import Fraction, NonNegative, OneOrTwo, Positive, Rising, Settings
+
+Degrees = Annotated[float, Field(ge=0, le=45)]
+Share = Annotated[float, Field(ge=0, le=0.3)]
+Factor = Annotated[float, Field(ge=0.2, le=3)]
+Exponent = Annotated[float, Field(ge=1, le=4)]
+DegreesRange = Annotated[tuple[Degrees, Degrees], OneOrTwo, Rising]
+ShareRange = Annotated[tuple[Share, Share], OneOrTwo, Rising]
+FactorRange = Annotated[tuple[Factor, Factor], OneOrTwo, Rising]
+ExponentRange = Annotated[tuple[Exponent, Exponent], OneOrTwo, Rising]
+
+
+class DriveSettings(Settings):
+    """What the `env` section of every farm task has: time, the yaw drives and outages."""
+
+    episode_steps: StepCount = 1
+    step_seconds: Positive = 1.0
+    yaw_limit: Annotated[float, Field(gt=0, le=60)] = 30.0  # degrees either side of the measured wind
+    yaw_rate: Positive | None = None  # degrees a second; None turns at once
+    outages: Fraction = 0.0  # the chance that a turbine stands still for a part of an episode
+
+    @property
+    def largest_turn(self) -> float:
+        """The degrees that a nacelle can turn in one step."""
+        return 180.0 if self.yaw_rate is None else self.yaw_rate * self.step_seconds
+
+    @property
+    def step_hours(self) -> float:
+        """The length of a step in hours."""
+        return self.step_seconds / 3600
+
+
+class FieldEnvSettings(DriveSettings):
+    """The `env` section of a field config: real drives, with a budget."""
+
+    episode_steps: Annotated[StepCount, Field(ge=2)] = 120
+    step_seconds: Annotated[float, Field(ge=10, le=600)] = 60.0
+    yaw_limit: Annotated[float, Field(ge=15, le=30)] = 30.0
+    yaw_rate: Positive = 0.3
+    outages: Fraction = 0.05
+    travel_budget: Positive = 70.0  # degrees for each turbine and hour
+
+
+class PhysicsSettings(Settings):
+    """The `physics` section: how an episode departs from the wake model and from uniform, steady wind."""
+
+    expansion: FactorRange = (0.6, 1.5)
+    deflection: FactorRange = (0.7, 1.3)
+    loss_exponent: ExponentRange = (1.4, 3.0)
+    direction_spread: DegreesRange = (0.0, 2.0)  # across the farm
+    speed_spread: ShareRange = (0.0, 0.03)
+    wander: Annotated[NonNegative, Field(le=5)] = 1.0  # 1 is as measured offshore

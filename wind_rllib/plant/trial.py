@@ -1,0 +1,105 @@
+"""Held-out episodes that every controller meets alike, in this process or on a pool's simulators."""
+
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from wind_rllib.arrays import Arrays, Ints, wrap
+from wind_rllib.control.base import FarmControllers
+from wind_rllib.core.rollout import Control, run_episodes
+from wind_rllib.optimize import ParallelMap
+from wind_rllib.plant.comparison import Comparison
+from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.plant import Plant
+from wind_rllib.plant.rollout import Rollout, roll_out
+from wind_rllib.plant.scenario import Scenario
+from wind_rllib.plant.simulator import HEADING, KIND, POWER, PlantSimulator, readings_in
+from wind_rllib.progress import track
+from wind_rllib.remote.client import Pool
+from wind_rllib.remote.simulators import LocalSimulators, Simulators
+from wind_rllib.wakes.base import WakeModel
+from wind_rllib.wakes.dynamiks import Dynamiks
+
+Maker = Callable[[int], FarmControllers]  # from a number of farms to fresh controllers
+SLOTS = 64  # of a pool, that an evaluation uses at once
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Episodes in one plant, for controllers that read its SCADA.
+
+    Attributes:
+        pool: If there is one, its simulators stand in for the plant.
+    """
+
+    scenario: Scenario
+    episodes: Episodes
+    pool: Pool | None = None
+
+    def run(self, make: Maker) -> Rollout:
+        """Run one controller through all episodes."""
+        if self.pool:
+            with closing(self.pool.simulators(KIND, SLOTS, join=True)) as simulators:
+                return self.run_on(simulators, make)
+        if isinstance(self.scenario.model, Dynamiks):  # a batch gains nothing, and fills the memory
+            return self.run_on(LocalSimulators(partial(PlantSimulator, self.scenario), 1), make)
+        plant = Plant(self.scenario, self.episodes)
+        controllers = make(len(self.episodes))
+        return roll_out(plant, lambda: plant.step(controllers.step(plant.heading, plant.readings)))
+
+    def run_on(self, simulators: Simulators, make: Maker) -> Rollout:
+        """Run each episode on a `PlantSimulator` of its own, as many at a time as there are."""
+
+        def make_control(batch: Ints) -> Control:
+            controllers = make(len(batch))
+
+            def control(outputs: Arrays) -> Arrays:
+                return {"heading": controllers.step(outputs["turbines"][:, HEADING], readings_in(outputs))}
+
+            return control
+
+        episodes = self.episodes
+        seeds = ((episodes.noise_seed or 0) + np.arange(len(episodes))).tolist()
+        finished = run_episodes(simulators, seeds, episodes.as_options(), make_control, "turbines")
+        records = {number: record for number, record, _ in track("Episodes", finished, len(episodes))}
+        turbines = np.stack([records[number] for number in range(len(episodes))], axis=1)
+        heading = turbines[:, :, HEADING]
+        yaw = wrap(episodes.wind.direction[1:, :, None] - heading)
+        turned = wrap(np.diff(heading, axis=0, prepend=episodes.first_heading[None]))
+        return Rollout.of(self.scenario.env, turbines[:, :, POWER].sum(axis=-1), yaw, turned)
+
+    def compare(self, makers: dict[str, Maker]) -> Comparison:
+        """Run controllers, of which one is `standard`, one after another."""
+        return compare_all([(self, makers)])[0]
+
+    def in_model(self, model: WakeModel | None) -> "Trial":
+        """Give the same episodes in another wake model, in this process."""
+        return Trial(replace(self.scenario, model=model), self.episodes)
+
+    def with_direction_error(self, degrees: float) -> "Trial":
+        """Give the same trial, but with a bias of this size in all vanes, to one side or the other."""
+        sides = np.resize([1.0, -1.0], len(self.episodes))
+        return replace(self, episodes=self.episodes.with_shared_bias(degrees * sides))
+
+
+Contest = tuple[Trial, dict[str, Maker]]  # episodes, and the controllers that meet them, by name
+
+
+def compare_all(contests: list[Contest], parallel_map: ParallelMap = map) -> list[Comparison]:
+    """Run each contest's controllers through its episodes. `parallel_map` is not used beside a pool."""
+    jobs = [(number, name) for number, (_, makers) in enumerate(contests) for name in makers]
+    spread = map if any(trial.pool for trial, _ in contests) else parallel_map
+    rollouts = iter(list(track("Comparing", spread(partial(_run_job, contests), jobs), len(jobs))))
+    return [
+        Comparison(trial.episodes, {name: next(rollouts) for name in makers}, "standard")
+        for trial, makers in contests
+    ]
+
+
+def _run_job(contests: list[Contest], job: tuple[int, str]) -> Rollout:
+    trial, makers = contests[job[0]]
+    rollout = trial.run(makers[job[1]])
+    return replace(rollout, yaw=rollout.yaw.astype(np.float32))  # dozens are kept at once
