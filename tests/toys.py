@@ -36,6 +36,40 @@ class Counter:
         pass
 
 
+class Meeting(Counter):
+    """Each step ends only when `size` simulators have begun it, and then lasts `step_seconds` more."""
+
+    def __init__(self, folder, size, **counter):
+        super().__init__(**counter)
+        self.folder, self.size = Path(folder), size
+
+    def step(self, inputs):
+        (self.folder / f"{self.left}-{os.getpid()}").touch()
+        while len(list(self.folder.glob(f"{self.left}-*"))) < self.size:
+            time.sleep(0.01)
+        return super().step(inputs)
+
+
+class Gated(Counter):
+    """Its `method` waits for as long as the file `gate` is there."""
+
+    def __init__(self, gate, method, **counter):
+        super().__init__(**counter)
+        self.gate, self.method = Path(gate), method
+
+    def reset(self, seed, options):
+        self.wait("reset")
+        return super().reset(seed, options)
+
+    def step(self, inputs):
+        self.wait("step")
+        return super().step(inputs)
+
+    def wait(self, method):
+        while method == self.method and self.gate.exists():
+            time.sleep(0.01)
+
+
 def broken(log):
     with Path(log).open("a") as file:
         print(time.monotonic(), file=file)

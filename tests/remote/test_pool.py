@@ -4,6 +4,7 @@ import os
 import signal
 import time
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -29,10 +30,10 @@ RNG = np.random.default_rng(0)
 
 
 @contextmanager
-def served(endpoint, workers, slots, keys=None, step_limit=30.0, **counter):
+def served(endpoint, workers, slots, keys=None, step_limit=30.0, toy=toys.Counter, **settings):
     pool = Pool(endpoint, keys, RemoteSettings(step_seconds=step_limit, reset_seconds=60))
     supervisor = Supervisor(
-        Job(partial(toys.Counter, **counter), endpoint, keys, step_seconds=step_limit), workers, 3
+        Job(partial(toy, **settings), endpoint, keys, step_seconds=step_limit), workers, 3
     )
     with (
         supervisor.running(lambda: pool.health().get("ready") == workers),
@@ -45,24 +46,28 @@ def step(client, amounts=1.0):
     return client.step({"add": np.zeros(len(client.live)) + amounts})
 
 
-def test_slow_simulators_step_at_once_and_retries_lose_nothing(monkeypatch):
-    monkeypatch.setattr(connection_rules, "FIRST_RETRY", 0.1)
-    with running_broker() as endpoint, served(endpoint, 3, 3, steps=2, step_seconds=1.0) as (_, client):
+def test_slow_simulators_step_at_once_and_retries_lose_nothing(tmp_path, monkeypatch):
+    """If they were asked one after another, the first would wait in vain for the others, and be lost."""
+    monkeypatch.setattr(connection_rules, "FIRST_RETRY", 0.05)
+    meeting = partial(toys.Meeting, tmp_path, 3, steps=2, step_seconds=0.4)
+    with running_broker() as endpoint, served(endpoint, 3, 3, toy=meeting) as (_, client):
         assert client.fill(RNG).all()
-        began = time.monotonic()
         first, second = step(client), step(client)
-        assert time.monotonic() - began < 5  # one after another they would sleep for 6 s
         assert not first.over.any() and second.truncated.all() and not second.lost.any()
         assert client.outputs["total"].tolist() == [2, 2, 2]
 
 
-def test_workers_reset_by_themselves_while_others_step():
-    with running_broker() as endpoint, served(endpoint, 2, 1, steps=1, reset_seconds=1.5) as (pool, client):
+def test_workers_reset_by_themselves_while_others_step(tmp_path):
+    gate = tmp_path / "gate"
+    gated = partial(toys.Gated, gate, "reset", steps=1)
+    with running_broker() as endpoint, served(endpoint, 2, 1, toy=gated) as (pool, client):
         client.fill(RNG)
         first = int(client.outputs["pid"][0])
+        gate.touch()
         step(client)
         client.fill(RNG)
-        assert client.outputs["pid"][0] != first and until(lambda: pool.health()["resetting"] == 1)
+        assert client.outputs["pid"][0] != first and until(lambda: pool.health().get("resetting") == 1)
+        gate.unlink()
         assert (
             client.start([1, 2], {"start": np.array([40.0, 50.0])}) == 1 and client.outputs["total"][0] == 40
         )
@@ -84,6 +89,22 @@ def test_dead_and_hung_workers_lose_their_episodes_and_are_replaced():
     assert not any(map(psutil.pid_exists, pids))
 
 
+def test_a_worker_that_answers_too_late_loses_its_episode_and_serves_again(tmp_path):
+    gate = tmp_path / "gate"
+    with (
+        running_broker() as endpoint,
+        served(endpoint, 1, 1, toy=partial(toys.Gated, gate, "step")) as (pool, _),
+    ):
+        impatient = replace(pool, settings=RemoteSettings(step_seconds=0.1, reset_seconds=30))
+        with closing(impatient.simulators("counter", 1)) as client:
+            client.fill(RNG)
+            first = int(client.outputs["pid"][0])
+            gate.touch()
+            assert step(client).lost.all()
+            gate.unlink()
+            assert client.fill(RNG).all() and client.outputs["pid"][0] == first
+
+
 @pytest.mark.parametrize("keys", [None, Keys.new()], ids=["plain", "with keys"])
 def test_episodes_outlast_a_restart_of_the_broker(keys):
     with ExitStack() as first_broker:
@@ -103,12 +124,13 @@ def test_episodes_outlast_a_restart_of_the_broker(keys):
 @pytest.mark.slow
 def test_a_vanished_client_loses_its_lease(monkeypatch):
     monkeypatch.setattr(broker_rules, "LEASE_SECONDS", 2.0)
+    monkeypatch.setattr("wind_rllib.remote.client.RENEW_SECONDS", 0.1)
     with running_broker() as endpoint, served(endpoint, 1, 1) as (pool, client):
         client.fill(RNG)
         time.sleep(4)
         assert not step(client).over.any()  # idle, but renewed
         client._closing.set()
-        assert until(lambda: pool.health()["ready"] == 1) and step(client).lost.all()
+        assert until(lambda: pool.health().get("ready") == 1) and step(client).lost.all()
 
 
 def test_a_worker_leased_again_after_its_lease_ran_out_loses_only_the_old_episode(monkeypatch):
@@ -117,7 +139,7 @@ def test_a_worker_leased_again_after_its_lease_ran_out_loses_only_the_old_episod
         with monkeypatch.context() as patch:
             patch.setattr(broker_rules, "LEASE_SECONDS", 2.0)
             client._closing.set()
-            assert until(lambda: pool.health()["leased"] == 0 and pool.health()["ready"] == 1)
+            assert until(lambda: pool.health().get("leased") == 0 and pool.health().get("ready") == 1)
         assert until(lambda: client.fill(RNG)[1])
         assert step(client).lost.tolist() == [True, False]
         assert not step(client).lost.any() and client.outputs["total"][1] == 2

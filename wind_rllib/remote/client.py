@@ -142,6 +142,7 @@ class RemoteSimulators(Simulators):
         self._leases: dict[int, _Lease] = {}  # by slot
         self._idle: dict[str, Connection] = {}  # by endpoint, between leases
         self._closing = threading.Event()
+        self._is_closed = False
         self._renewer = threading.Thread(target=self._renew_leases, daemon=True)
         self._failures = 0  # since the last step that succeeded
         self._last_failure = ""
@@ -199,7 +200,8 @@ class RemoteSimulators(Simulators):
 
     def close(self) -> None:
         """Give the workers back, and close the sockets."""
-        if self._renewer.is_alive():
+        if self._renewer.ident and not self._is_closed:
+            self._is_closed = True
             self._release(list(self._leases))
             self._closing.set()
             self._renewer.join()
@@ -278,9 +280,13 @@ class RemoteSimulators(Simulators):
 
     def _end_lease(self, slot: int, lost: bool = False) -> None:
         """Frees the slot, and keeps the socket for the worker's next lease unless it was lost."""
-        connection = self._leases.pop(slot).connection
+        connection, ticket = self._leases.pop(slot)
         self.live[slot] = False
-        if lost or connection.endpoint in self._idle:
+        if lost:
+            # A worker that was only late would otherwise stay leased to us for as long as we live.
+            connection.send(release={"ticket": ticket})
+            connection.close(ANSWER_SECONDS)
+        elif connection.endpoint in self._idle:
             connection.close()
         else:
             self._idle[connection.endpoint] = connection

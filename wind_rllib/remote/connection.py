@@ -110,9 +110,9 @@ class Connection:
             with suppress(zmq.Again, Refused):
                 yield decode(self._socket.recv_multipart())
 
-    def close(self) -> None:
-        """Close the socket, and drop what is unsent."""
-        self._socket.close()
+    def close(self, seconds: float = 0.0) -> None:
+        """Close the socket without waiting. What is still unsent after `seconds` is dropped."""
+        self._socket.close(linger=int(1000 * seconds))
 
     def _open(self) -> None:
         self._socket = self._network.connect(self.endpoint)

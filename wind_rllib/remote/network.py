@@ -212,6 +212,6 @@ class Network:
         socket.rcvhwm = 16
         # Up to here a message gets an error; beyond, its sender is cut off.
         socket.maxmsgsize = 2 * LARGEST_MESSAGE
-        socket.heartbeat_ivl = 1000
+        socket.heartbeat_ivl = int(1000 * SILENCE / 5)
         socket.heartbeat_timeout = int(1000 * SILENCE)
         return socket
