@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# tests/scheduling.py forms the groups and orders them.
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder
 
 .PHONY: install demo lint quick test docs protocol
 
@@ -21,10 +23,10 @@ lint: install
 	$(BIN)/mypy
 
 quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not slow"
+	$(PYTEST) -m "not slow" $(PYTEST_FLAGS)
 
 test: lint docs
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(PYTEST) --durations 20 $(PYTEST_FLAGS)
 
 docs: install
 	$(BIN)/mkdocs build --strict

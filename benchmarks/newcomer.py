@@ -18,6 +18,7 @@ HOME = Path(tempfile.gettempdir()) / "wind-rllib-newcomer"
 CLONE, FROM_WHEEL, FROM_GIT = HOME / "clone", HOME / "from-wheel", HOME / "from-git"
 FROM_DOCKER = HOME / "by-the-dockerfiles-steps"
 INSTALLED = {FROM_WHEEL: "From a wheel", FROM_GIT: "From git", FROM_DOCKER: "By the Dockerfile's steps"}
+LEAST_SHARE = 90  # percent of Serial-Refine's gain, which the README's job must exceed at its full size
 ENVIRONMENT = {
     name: value for name, value in os.environ.items() if "THREADS" not in name and name != "PYTHONPATH"
 }
@@ -77,6 +78,8 @@ def main_job(seeds=3):
         )
         results = results_in(folder)
         policy = results["controllers"]["policy"]
+        if (share := policy["share_of_serial_refine_percent"]) <= LEAST_SHARE:
+            raise SystemExit(f"{folder}: the policy has only {share:.0f} % of Serial-Refine's gain.")
         row(
             INSTALLED[place],
             seed,

@@ -6,25 +6,28 @@ from pathlib import Path
 
 import pytest
 import yaml
-from filelock import FileLock
 from hypothesis import settings
 
 from wind_rllib.files.text import package_file
+from wind_rllib.remote.network import Network
 from wind_rllib.training import cluster
 
 os.environ.update(cluster.ONE_THREAD)
 os.environ["RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER"] = (
     "0"  # loopback only; test modules import Ray before start_ray
 )
-# For toys.
+# For toys and sitecustomize.
 os.environ["PYTHONPATH"] = os.pathsep.join(
     filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")])
 )
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 os.environ.pop("RAY_ADDRESS", None)  # tests never join somebody's cluster
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of processes compiles the package anew
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
 
+# Otherwise the machine's load would decide whether a comparison starts Ray and its processes.
+cluster.WORTH_SPREADING = float("inf")
 gc.set_threshold(50_000)  # each full collection goes through all of torch and Ray
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -40,27 +43,20 @@ def run_command(*words, **options):
     )
 
 
-@pytest.hookimpl(tryfirst=True)
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "local_ray" in item.fixturenames:
-            item.add_marker(pytest.mark.slow)
+@pytest.fixture(autouse=True)
+def no_socket_stays_open(monkeypatch):
+    """A pool's socket that is left open reconnects for ever, and so to whoever gets its peer's port next."""
+    sockets = []
+    create = Network._socket
 
+    def create_and_remember(network, kind):
+        sockets.append(socket := create(network, kind))
+        return socket
 
-@pytest.fixture(scope="session")
-def local_ray():
-    cluster.start_ray()
-    import ray
-
-    yield ray
-    ray.shutdown()
-
-
-@pytest.fixture(scope="module")
-def both_cores(tmp_path_factory):
-    """Tests that keep several processes busy for minutes take turns: a large pool stalls beside a job."""
-    with FileLock(tmp_path_factory.getbasetemp().parent / "both-cores.lock"):
-        yield
+    monkeypatch.setattr(Network, "_socket", create_and_remember)
+    yield
+    left_open = [socket for socket in sockets if not socket.closed]
+    assert not left_open, "The test has left sockets of a pool open."
 
 
 @pytest.fixture

@@ -22,6 +22,7 @@ from wind_rllib.training.checkpoints import load_checkpoint
 
 pytestmark = pytest.mark.slow
 NAME = "<script>alert(1)</script>"
+OVERRIDES = [f"name={NAME}", "stop.iterations=100"]  # the preset's own budget, without its limit in seconds
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +36,7 @@ def smoke(tmp_path_factory):
         or subprocess.run([*trace, "true"], capture_output=True, check=False).returncode
     ):
         trace = []
-    words = command("smoke", f"name={NAME}", "--out", root / "run")
+    words = command("smoke", *OVERRIDES, "--out", root / "run")
     environment = os.environ | {"HOME": str(root / "home"), "MPLCONFIGDIR": str(root / "matplotlib")}
     done = subprocess.run(
         [*trace, *words], capture_output=True, text=True, env=environment, timeout=400, check=False
@@ -65,7 +66,7 @@ def test_a_run_keeps_the_contract(smoke):
     assert low < gains["policy"] < high
     check = results["floris_check"]
     assert check["floris_energy_gain_percent"] == pytest.approx(check["gch_energy_gain_percent"], abs=0.1)
-    assert load_config(run / "config.yaml") == load_config("smoke", [f"name={NAME}"])
+    assert load_config(run / "config.yaml") == load_config("smoke", OVERRIDES)
     assert "% of Serial-Refine" in done.stdout and "left" in done.stdout and not done.stderr
 
 

@@ -17,40 +17,52 @@ from wind_rllib.remote.settings import RemoteSettings
 
 pytestmark = pytest.mark.slow
 # Many workers in one process, each with its own port and lease, under the usual limit of 1,024 open files.
+# Each sends a heartbeat only when its state changes, which leaves the cores to the steps.
 LIGHT_WORKERS = """
-import resource, sys, time
+import resource, sys
 import zmq
-sys.path[:] = sys.argv[3:]
+sys.path[:] = sys.argv[4:]
 from toys import Counter
-from wind_rllib.remote.connection import Connection
+from wind_rllib.remote import connection, network
 from wind_rllib.remote.lease import LeasedSimulator
-from wind_rllib.remote.network import Network
 from wind_rllib.remote.wire import Heartbeat, encode
 
+network.SILENCE = connection.FIRST_REOPEN = float(sys.argv[3])
 resource.setrlimit(resource.RLIMIT_NOFILE, (1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
-network, poller, workers = Network(None), zmq.Poller(), {}
+sockets, poller, workers = network.Network(None), zmq.Poller(), {}
 for _ in range(int(sys.argv[2])):
-    socket, endpoint = network.bind("tcp://127.0.0.1:0")
-    workers[socket] = endpoint, LeasedSimulator(Counter(steps=3)), Connection(network, sys.argv[1])
+    socket, endpoint = sockets.bind("tcp://127.0.0.1:0")
+    workers[socket] = endpoint, LeasedSimulator(Counter(steps=3)), connection.Connection(sockets, sys.argv[1])
     poller.register(socket, zmq.POLLIN)
-due = 0
+announced = {}
 while True:
-    if time.monotonic() > due:
-        for endpoint, worker, broker in workers.values():
-            if worker.state == Heartbeat.RESETTING:
-                worker.reset()
-            list(broker.waiting_replies())
-            fields = {"state": worker.state, "ticket": worker.ticket, "holder": worker.holder}
-            broker.post(encode(0, heartbeat=fields | {"endpoint": endpoint, "kind": "counter"}))
-        due = time.monotonic() + 2
-    for socket, _ in poller.poll(100):
+    for endpoint, worker, broker in workers.values():
+        if worker.state == Heartbeat.RESETTING:
+            worker.reset()
+        fields = {"state": worker.state, "ticket": worker.ticket, "holder": worker.holder}
+        if announced.get(endpoint) != fields:
+            if broker.post(encode(0, heartbeat=fields | {"endpoint": endpoint, "kind": "counter"})):
+                announced[endpoint] = fields
+    for socket, _ in poller.poll(200):
         sender, *frames = socket.recv_multipart()
         socket.send_multipart([sender, workers[socket][1].answer(frames)])
 """
+PATIENCE = 180.0  # seconds, in place of time-outs that a busy machine would exceed with so many workers
+TIME_OUTS = [
+    "broker.CLAIM_SECONDS",
+    "broker.LEASE_SECONDS",
+    "broker.SILENCE",
+    "client.ANSWER_SECONDS",
+    "connection.FIRST_REOPEN",
+    "connection.RECONNECT_SECONDS",
+    "network.SILENCE",
+]
 
 
-def test_one_client_steps_two_thousand_simulators(both_cores):
+def test_one_client_steps_two_thousand_simulators(monkeypatch):
     count = 2000
+    for name in TIME_OUTS:
+        monkeypatch.setattr(f"wind_rllib.remote.{name}", PATIENCE)
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     if 0 < limits[1] < 4 * count:
         pytest.skip(f"This machine allows a process only {limits[1]} open files.")
@@ -59,9 +71,9 @@ def test_one_client_steps_two_thousand_simulators(both_cores):
         held.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
         endpoint = held.enter_context(running_broker())
         for _ in range(2):
-            words = [sys.executable, "-c", LIGHT_WORKERS, endpoint, str(count // 2), *sys.path]
+            words = [sys.executable, "-c", LIGHT_WORKERS, endpoint, str(count // 2), str(PATIENCE), *sys.path]
             held.callback(held.enter_context(subprocess.Popen(words)).kill)
-        pool = Pool(endpoint, None, RemoteSettings())
+        pool = Pool(endpoint, None, RemoteSettings(step_seconds=PATIENCE))
         client = held.enter_context(closing(pool.simulators("counter", count)))
         assert until(lambda: client.fill(np.random.default_rng(0)) is not None and client.live.all(), 180)
         for _ in range(3):

@@ -2,6 +2,7 @@
 
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -18,7 +19,6 @@ from wind_rllib.training import cluster
 from wind_rllib.training.algorithms.base import _pooled
 from wind_rllib.training.cluster import placement, resources
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 FEW = "evaluation={validation_episodes: 4, test_episodes: 4, episode_steps: 4}"
 OFF_POLICY = ["network.critic=mlp", "env.baseline=zero-yaw", "training={updates: 2, batch_steps: 8}"]
 TURNS = ["farm.layout=row-3", "env={yaw_rate: 6, episode_steps: 16}", "training={env_runners: 0, envs: 3}"]
@@ -33,18 +33,26 @@ def on_learners(algorithm, function):
     return [result.get() for result in algorithm.learner_group.foreach_learner(function)]
 
 
-def test_reinforce_with_a_runner_and_two_learners_takes_the_step_of_one():
+def test_reinforce_with_a_runner_and_two_learners_takes_the_step_of_one(local_ray):
     """Its separate critic gets no gradient, which torch's own data parallelism cannot bear."""
-    states = []
-    for learners, on_one_machine in ((0, True), (2, True), (2, False)):
-        config = config_of("smoke", "training={algorithm: reinforce, env_runners: 1}", "network.critic=mlp")
-        with running(config.learners(num_learners=learners)) as algorithm:
-            if not on_one_machine:
-                assert all(on_learners(algorithm, lambda learner: bool(learner.peers.local)))
-                on_learners(algorithm, lambda learner: setattr(learner.peers, "local", None))
-            for _ in range(3):
-                algorithm.train()
-            states.append(algorithm.export_state())
+
+    def trained(algorithm):
+        for _ in range(3):
+            algorithm.train()
+        return algorithm.export_state()
+
+    settings = "smoke", "training={algorithm: reinforce, env_runners: 1}", "network.critic=mlp"
+    with running(config_of(*settings).learners(num_learners=0)) as algorithm:
+        states = [trained(algorithm)]
+    with running(config_of(*settings).learners(num_learners=2)) as algorithm:
+        start, counters = algorithm.export_state(), algorithm.counters
+        assert all(on_learners(algorithm, lambda learner: bool(learner.peers.local)))
+        states.append(trained(algorithm))
+        # Once more from the start, summing gradients as learners on several machines do.
+        on_learners(algorithm, lambda learner: setattr(learner.peers, "local", None))
+        algorithm.import_state(start)
+        algorithm.counters = counters
+        states.append(trained(algorithm))
     assert same(states[1], states[2])
     assert states[0].keys() == states[1].keys() and not [
         name for name in states[1] if "adam/networks.critic" in name
@@ -54,7 +62,7 @@ def test_reinforce_with_a_runner_and_two_learners_takes_the_step_of_one():
 
 
 @pytest.mark.parametrize("name", ["td3", "sac"])
-def test_off_policy_learners_stay_alike_and_a_checkpoint_restores_them(name, tmp_path):
+def test_off_policy_learners_stay_alike_and_a_checkpoint_restores_them(name, tmp_path, local_ray):
     with running(
         config_of("smoke", *OFF_POLICY, f"training={{algorithm: {name}, learners: 2, env_runners: 1}}")
     ) as algorithm:
@@ -114,7 +122,7 @@ def test_learners_do_not_wait_for_a_node_that_was_dead_when_its_room_was_counted
         assert "room for 1 of 2" in str(notices[-1].message) and algorithm.learner_group.restarts == 1
 
 
-def test_workers_pool_their_observations_and_buffers_and_a_divergence_is_no_lost_learner():
+def test_workers_pool_their_observations_and_buffers_and_a_divergence_is_no_lost_learner(local_ray):
     small = "training={algorithm: sac, workers: 2, envs: 2, fragment_steps: 40, updates: 2, batch_steps: 4}"
     with running(config_of("pitch-steady", small, "evaluation.episode_steps=null")) as algorithm:
         algorithm.train()
@@ -152,11 +160,12 @@ def test_a_runner_that_dies_or_hangs_comes_back_and_samples_with_trained_weights
         with pytest.warns(wr.Notice, match="Env runner 2 did not answer within 2 s"):
             assert algorithm.train()["env_runners"]["num_env_steps_sampled"] == 6  # by the driver
         algorithm.config["sample_timeout_s"] = 300
-        for _ in range(5000):
+        for _ in range(1000):
             weights = {name: one.copy() for name, one in algorithm.get_module().get_state().items()}
             algorithm.train()
             if set(recreated) == {1, 2}:
                 break
+            time.sleep(0.3)  # The new runners need the cores to start.
         theirs = runners.foreach_env_runner(
             lambda runner: (os.getpid(), runner.module.get_state()), local_env_runner=False
         )
@@ -165,7 +174,6 @@ def test_a_runner_that_dies_or_hangs_comes_back_and_samples_with_trained_weights
 
 @pytest.fixture
 def six_cores(monkeypatch):
-    monkeypatch.setattr(cluster, "is_joined", lambda: False)
     monkeypatch.setattr(cluster, "own_cores", lambda: 6)
     monkeypatch.setattr(cluster, "own_memory", lambda: 2**36)
 

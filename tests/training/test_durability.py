@@ -30,6 +30,17 @@ SMALL = [
 SECRET = "5ec2e7" * 6 + "abcd"
 
 
+def accept_request(server):
+    """The first connection that speaks HTTP, and what it sent. The port may just have been another test's."""
+    server.settimeout(120)
+    while True:
+        connection = server.accept()[0]
+        connection.settimeout(120)
+        if (request := connection.recv(65536)).startswith((b"GET ", b"POST ")):
+            return connection, request
+        connection.close()
+
+
 @pytest.fixture
 def bucket(monkeypatch):
     monkeypatch.setattr(lease, "BEAT_SECONDS", 0.5)
@@ -153,14 +164,9 @@ def test_a_self_hosted_login_reaches_a_run_that_has_another_home(tmp_path, monke
         tracker = Tracker(
             load_config("smoke", ["wandb.mode=online"]), tmp_path / "run", TrainingState(), login=login
         )
-        server.settimeout(120)
-        with (
-            pytest.raises(KeyboardInterrupt),
-            pytest.warns(wr.Notice),
-            closing(tracker),
-            server.accept()[0] as asking,
-        ):
-            request = asking.recv(65536)
+        with pytest.raises(KeyboardInterrupt), pytest.warns(wr.Notice), closing(tracker):
+            connection, request = accept_request(server)
+            connection.close()
             raise KeyboardInterrupt
     assert base64.b64encode(f"api:{SECRET}".encode()) in request
 
@@ -183,9 +189,8 @@ def test_a_wandb_that_never_answers_holds_nothing_up_and_no_key_is_written(tmp_p
         }.items():
             monkeypatch.setenv(name, str(value))
         tracker = Tracker(load_config("smoke", ["wandb.mode=online"]), tmp_path, TrainingState())
-        silent.settimeout(60)
         with (
-            silent.accept()[0],
+            accept_request(silent)[0],
             pytest.raises(KeyboardInterrupt),
             pytest.warns(wr.Notice, match="did not finish"),
             closing(tracker),

@@ -15,6 +15,7 @@ import pytest
 from helpers import results_in, survivors
 
 from wind_rllib.tasks.loading import load_config
+from wind_rllib.training.cluster.resources import FEWEST_ITERATIONS
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
@@ -33,7 +34,7 @@ def free_port():
 
 
 @pytest.fixture(scope="module")
-def shell(tmp_path_factory, both_cores):
+def shell(tmp_path_factory):
     """Runs a command as a newcomer would, who has started the cluster and set no variable of Ray's."""
     home = tmp_path_factory.mktemp("home")
     with tempfile.TemporaryDirectory(prefix="ray-") as scratch:  # or a later Ray would find this one
@@ -75,7 +76,9 @@ def test_the_cluster_is_private_and_there_is_only_one(shell):
 
 
 def test_the_readmes_job_runs(shell):
-    done = shell(*line_of("README.md", "ray job submit"))
+    """With a short budget, though one that is worth workers. benchmarks/newcomer.py runs it at full size."""
+    short = ["farm.layout=row-3", *ALONG_THE_ROW, *SMALL, f"stop.iterations={FEWEST_ITERATIONS}"]
+    done = shell(*line_of("README.md", "ray job submit"), *short)
     assert done.returncode == 0 and "succeeded" in done.stdout, done.stdout + done.stderr
     assert "external connectivity" not in done.stderr  # Ray says so if it looks for its address off line
     (run,) = shell.home.glob("runs/horns-rev-*")

@@ -16,7 +16,6 @@ from ray.rllib.callbacks.callbacks import RLlibCallback
 import wind_rllib as wr
 from wind_rllib.training.algorithms import standard_settings
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 PAGE = (Path(__file__).parents[2] / "docs/rllib.md").read_text("utf-8")
 FEW = "evaluation={validation_episodes: 4, test_episodes: 4, episode_steps: 4}"
 SLOW_DRIVES = [
@@ -38,7 +37,7 @@ OFF_POLICY = ["network.critic=mlp", "env.baseline=zero-yaw", "training={updates:
     ],
     ids=["ppo", "reinforce", "sac", "td3", "alternating"],
 )
-def test_a_checkpoint_goes_on_exactly_as_the_algorithm_does(tmp_path, preset, overrides):
+def test_a_checkpoint_goes_on_exactly_as_the_algorithm_does(tmp_path, preset, overrides, local_ray):
     config = wr.algorithm_config(preset, [*overrides, FEW, "stop.iterations=10"])
     assert isinstance(config, AlgorithmConfig)
     with running(config) as algorithm:
@@ -60,7 +59,7 @@ def test_a_checkpoint_goes_on_exactly_as_the_algorithm_does(tmp_path, preset, ov
     assert same(wr.load_policy(path).weights, stored)
 
 
-def test_observation_statistics_are_part_of_a_checkpoint(tmp_path):
+def test_observation_statistics_are_part_of_a_checkpoint(tmp_path, local_ray):
     with running(wr.algorithm_config("pitch-steady", ["training={envs: 2, fragment_steps: 8}"])) as algorithm:
         assert np.isnan(algorithm.train()["env_runners"]["episode_return_mean"])  # none has ended yet
         with running(Algorithm.from_checkpoint(algorithm.save_to_path(tmp_path))) as again:
@@ -69,7 +68,7 @@ def test_observation_statistics_are_part_of_a_checkpoint(tmp_path):
             )
 
 
-def test_the_return_is_the_gain_over_facing_the_wind_and_rises():
+def test_the_return_is_the_gain_over_facing_the_wind_and_rises(local_ray):
     """Although `smoke` learns from rewards that are measured from its own mean action."""
     config = wr.algorithm_config("smoke", [FEW, "stop.iterations=25"])
     with running(config) as algorithm:
@@ -80,7 +79,7 @@ def test_the_return_is_the_gain_over_facing_the_wind_and_rises():
     assert after["env_runners"]["episode_return_mean"] > 0.01 and "net_gain_percent" in after["validation"]
 
 
-def test_standard_settings_act_as_the_keys_that_they_stand_for():
+def test_standard_settings_act_as_the_keys_that_they_stand_for(local_ray):
     base = [*SLOW_DRIVES, "stop.iterations=9"]
     keys = (
         "training={learning_rate: 0.01, gamma: 0.5, epochs: 2, minibatches: 5, clip: 0.01, gae_lambda: 0.3}"
@@ -102,7 +101,7 @@ def test_standard_settings_act_as_the_keys_that_they_stand_for():
     assert results[1]["learners"]["__all_modules__"]["num_env_steps_trained"] == 80
 
 
-def test_schedules_of_rllib_and_longer_iterations_are_followed():
+def test_schedules_of_rllib_and_longer_iterations_are_followed(local_ray):
     config = wr.algorithm_config("smoke", [FEW]).training(lr=[[0, 0.01], [1024, 0.0]])
     config.reporting(min_sample_timesteps_per_iteration=512).evaluation(
         evaluation_interval=2, evaluation_duration=3
@@ -159,7 +158,7 @@ def test_what_cannot_be_honoured_is_refused_before_it_is_built(overrides, change
         change(wr.algorithm_config("smoke", overrides)).build_algo()
 
 
-def test_callbacks_see_every_episode_and_their_metrics_are_reported(tmp_path):
+def test_callbacks_see_every_episode_and_their_metrics_are_reported(tmp_path, local_ray):
     calls = Counter()
     returns = []
 
@@ -188,7 +187,7 @@ def test_callbacks_see_every_episode_and_their_metrics_are_reported(tmp_path):
     assert standard_settings.CALLBACKS - calls.keys() == {"on_env_runners_recreated", "on_sample_end"}
 
 
-def test_the_page_runs_and_its_tuner_tells_learning_rates_apart(tmp_path, monkeypatch):
+def test_the_page_runs_and_its_tuner_tells_learning_rates_apart(tmp_path, monkeypatch, local_ray):
     monkeypatch.chdir(tmp_path)
     names = {}
     exec("\n".join(re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)), names)
@@ -231,6 +230,7 @@ assert state() == before
 """
 
 
+@pytest.mark.slow
 def test_with_no_ray_running_a_private_one_starts_and_leaves_the_process_as_it_was(tmp_path, monkeypatch):
     for name in ("RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER", "RAY_AUTH_TOKEN"):
         monkeypatch.delenv(name, raising=False)

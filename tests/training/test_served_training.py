@@ -115,7 +115,7 @@ def test_training_outlasts_killed_workers_and_a_restarted_broker(tmp_path, empty
             with started("broker", "--bind", endpoint):
                 rewards += [iterate(algorithm, schedule.plan(i, 0.9))[1]["reward"] for i in range(3, 20)]
                 algorithm.stop()
-                assert rewards[-1] > 0.4 * rewards[0] and until(lambda: pool.health()["ready"] == 6)
+                assert rewards[-1] > 0.4 * rewards[0] and until(lambda: pool.health().get("ready") == 6)
                 assert (
                     main(
                         [

@@ -1,5 +1,6 @@
 /* A toy turbine behind QBlade's library interface, which behaves as QBlade's documentation says. It ends the
-   process if it is called out of order. With OLD defined it is a library from before 2.0.8. */
+   process if it is called out of order. With OLD defined it is a library from before 2.0.8.
+   With SAME_START defined every episode starts at the same azimuth. */
 #include <math.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -55,6 +56,9 @@ void setRampupTime(double time) { ramp_up = time; }
 void setInitialConditions_at_num(double yaw, double pitch, double start, double speed, int turbine) {
   need(stage == 3 && turbine == 0 && yaw == 0, "conditions");
   collective = pitch; azimuth = start; rpm = speed;
+#ifdef SAME_START
+  azimuth = 0;
+#endif
 }
 void setPowerLawWind(double speed, double across, double up, double exponent, double height) {
   need(up == 0 && height == 119, "steady wind");
