@@ -38,7 +38,7 @@ def test_every_key_preset_and_public_name_is_documented():
     }
     keys |= {f"sweep.{name}" for name in SweepSettings.model_fields}
     for pages, names in (
-        (["docs/configuration.md", *(f"docs/{name}.md" for name in TASKS)], keys),
+        (["docs/configuration.md", *(page for page in PAGES if page.name.startswith(tuple(TASKS)))], keys),
         (["README.md"], PRESETS),
         (["docs/python.md"], wr.__all__),
     ):

@@ -7,7 +7,7 @@ from pydantic import ConfigDict, Field
 
 from wind_rllib.arrays import Floats, wrap
 from wind_rllib.control.base import JUMP, FarmControllers
-from wind_rllib.control.drive import SAVINGS_HOURS, SMALLEST_MOVE
+from wind_rllib.control.drive import SMALLEST_MOVE
 from wind_rllib.control.site import Site
 from wind_rllib.control.tables import look_up, site_table
 from wind_rllib.optimize.robust import with_hysteresis
@@ -40,7 +40,7 @@ class Tuning(Settings):
 
     filter_seconds: NonNegative = 30.0
     dead_band: Positive = 2.5  # degrees
-    # With no allowance left, the dead band is wider by this many times itself. Results store it as `thrift`.
+    # Without `env.budget_hours`, an empty allowance widens the dead band by this many times itself.
     dead_band_widening: NonNegative = Field(default=2.0, alias="thrift")
     hysteresis: NonNegative = 1.0  # degrees of direction
     direction_error: NonNegative = 4.0  # degrees; the standard deviation that the table is made for
@@ -82,8 +82,10 @@ class Pooled(FarmControllers):
         self._filtered = np.where(self.wind.started, self.wind.direction + behind, np.nan)
         direction = self.direction + behind[:, None]
         error = np.nan_to_num(wrap(direction - self.offsets(direction) - self.drive.heading))
-        spent = 1 - (self.drive.allowance / (SAVINGS_HOURS * env.travel_budget)).clip(0, 1)
-        dead_band = tuning.dead_band * (1 + tuning.dead_band_widening * spent**2)
+        if env.budget_hours:
+            dead_band = tuning.dead_band * self.drive.scarcity
+        else:
+            dead_band = tuning.dead_band * (1 + tuning.dead_band_widening * self.drive.spent_share**2)
         # A move that takes several steps is carried through to its end.
         moves = np.where(np.abs(error) > np.where(self._moving, SMALLEST_MOVE, dead_band), error, 0.0)
         self._moving = np.abs(moves) > env.largest_turn

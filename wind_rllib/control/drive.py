@@ -3,15 +3,11 @@
 import numpy as np
 
 from wind_rllib.arrays import Floats, wrap
+from wind_rllib.control.allowance import Allowance
 from wind_rllib.control.settings import DriveSettings
 from wind_rllib.control.site import Site
-from wind_rllib.control.state import Stateful
 
-ADVANCE = 0.25  # the share of its first period's budget that a fresh controller may spend at once
-FIRST_HOURS = 2.0  # that period, over which the advance is taken back; a shorter episode takes its place
-SAVINGS_HOURS = 1.0  # of the budget, that a turbine can save up
 RESERVE_DEGREES = 22.0  # a turbine keeps enough allowance to follow such a turn of the wind
-ROUNDING = 0.999  # of the budget is paid out, so that rounding cannot take a turbine over it
 SMALLEST_MOVE = 2.0  # degrees
 MARGIN = 3.0  # degrees inside the yaw limit at which a move ends
 
@@ -34,30 +30,25 @@ def turn_towards(target: Floats, yaw: Floats, settings: DriveSettings) -> Floats
     return np.minimum(np.maximum(allowed - yaw, -settings.largest_turn), settings.largest_turn)
 
 
-class Drive(Stateful):
-    """A token bucket for each turbine, charged with what its nacelle really turned.
+class Drive(Allowance):
+    """Charges each turbine's allowance with what its nacelle really turned.
 
-    From `FIRST_HOURS` after a fresh start, no turbine has turned more than the budget times the hours
-    since. Only the yaw limit can overdraw the allowance, when the wind outruns a turbine's reserve. The
+    Only the yaw limit can overdraw the allowance, when the wind outruns a turbine's reserve. The
     turbine then makes no other move until it has paid that back.
 
     Attributes:
-        allowance: Degrees that each turbine may still turn, (farms, turbines).
         turned: Degrees clockwise that each turned in the last step, (farms, turbines).
         heading: The last compass bearings that were known, (farms, turbines). NaN before the first.
     """
 
-    remembered = "allowance", "heading", "_steps"
+    remembered = (*Allowance.remembered, "heading")
 
     def __init__(self, site: Site, farms: int) -> None:
         self._env = site.env
         shape = farms, len(site.farm)
-        self._first_steps = min(site.env.episode_steps, max(int(FIRST_HOURS / site.env.step_hours), 1))
-        self._income = ROUNDING * site.env.travel_budget * site.env.step_hours
-        self.allowance = np.full(shape, ADVANCE * self._first_steps * self._income)
+        super().__init__(site.env, shape)
         self.heading = np.full(shape, np.nan)
         self.turned = np.zeros(shape)
-        self._steps = np.zeros(())
 
     @property
     def mean_heading(self) -> Floats:
@@ -69,11 +60,8 @@ class Drive(Stateful):
         env = self._env
         self.turned = np.nan_to_num(wrap(heading - self.heading))
         self.heading = np.where(np.isnan(heading), self.heading, heading)
-        income = self._income * (1 - ADVANCE * (self._steps < self._first_steps))
         # More than a step's turn is a nacelle position that was reset, or a gap in the calls.
-        spent = np.minimum(np.abs(self.turned), 10 * env.largest_turn)
-        self.allowance = np.minimum(self.allowance + income - spent, SAVINGS_HOURS * env.travel_budget)
-        self._steps = self._steps + 1
+        self.pay(np.minimum(np.abs(self.turned), 10 * env.largest_turn))
 
     def allowed(self, move: Floats, yaw: Floats, lowest: Floats, highest: Floats) -> Floats:
         """Cut moves down to what can be paid for, and force those that the yaw limit demands.

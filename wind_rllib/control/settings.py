@@ -46,6 +46,7 @@ class FieldEnvSettings(DriveSettings):
     yaw_rate: Positive = 0.3
     outages: Fraction = 0.05
     travel_budget: Positive = 70.0  # degrees for each turbine and hour
+    budget_hours: Annotated[float, Field(ge=12, le=8784)] | None = None  # over which the budget holds
 
 
 class PhysicsSettings(Settings):

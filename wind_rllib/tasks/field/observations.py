@@ -21,8 +21,10 @@ VARIABILITY_SECONDS = 1800.0  # over which the direction's variability is averag
 FEATURES = len(TREND_SECONDS) + 14
 CURVE_BOUND = 100.0
 SMALLEST_UNIT = 0.05  # of rated power
-# A degree of travel costs this many minutes of the free-stream power when the allowance is empty, and e times
-# less for each `PRICE_HOURS` of the budget that is saved up.
+# With `env.budget_hours`, a degree of travel costs this many minutes of rated power, at a `travel_price` of 1.
+USUAL_PRICE = 0.0008
+# Without it, a degree costs this many minutes of the free-stream power when the allowance is empty, and e
+# times less for each `PRICE_HOURS` of the budget that is saved up.
 EMPTY_PRICE = 0.009
 PRICE_HOURS = 0.28
 # A turbine with more to gain from steering will need its allowance more. The price is as above where the best
@@ -46,13 +48,19 @@ class Observer(Frame):
 
     The price of travel rises as a turbine's allowance falls. The allowance thus acts as the Lagrange
     multiplier of the budget, for each turbine by itself and on any farm.
+
+    Args:
+        site: The farm and its drives.
+        farms: How many copies of it are controlled.
+        travel_price: A factor on the price of travel: one number, or (farms, 1).
     """
 
     reads_wakes = True
     remembered = (*Frame.remembered, "_trends", "_changes")
 
-    def __init__(self, site: Site, farms: int) -> None:
+    def __init__(self, site: Site, farms: int, travel_price: Floats | float = 1.0) -> None:
         super().__init__(site, farms)
+        self._travel_price = travel_price
         self._trends = np.full((farms, len(TREND_SECONDS)), np.nan)
         self._changes = np.zeros((3, farms))
 
@@ -84,9 +92,7 @@ class Observer(Frame):
         curves -= curves[..., len(OFFSETS) // 2, None].copy()
         curves /= self.unit[..., None, None]
         curves.clip(-CURVE_BOUND, CURVE_BOUND, out=curves)
-        saved = np.maximum(self.drive.allowance, 0) / site.env.travel_budget
-        best_gain = np.minimum(curves[..., NEAR_TURNS, :].max(axis=-1).mean(axis=-1), HIGHEST_GAIN)
-        self.price = EMPTY_PRICE * np.exp((best_gain - USUAL_GAIN) / GAIN_SCALE - saved / PRICE_HOURS)
+        self.price, saved = self._price(curves)
         exposure = np.nan_to_num(self.readings.speed / np.maximum(wind.speed, 1)[:, None], nan=1.0)
 
         of_farm = [
@@ -124,6 +130,17 @@ class Observer(Frame):
         inputs = self.pack_kernel_inputs(self.yaw)
         chosen = best_offsets(np.array(values, np.float32).reshape(-1, len(OFFSETS)), inputs, MARGIN)
         return (inputs[0] - chosen).reshape(self.yaw.shape).astype(float)
+
+    def _price(self, curves: Floats) -> tuple[Floats, Floats]:
+        """Give a degree's price in minutes of `unit`, and the hours of savings that such a price stands for."""
+        site = self.site
+        if site.env.budget_hours:  # a degree wears the drive alike in any wind, so its price is in watts
+            price = USUAL_PRICE * self._travel_price * self.drive.scarcity * site.rated_power / self.unit
+            return price, PRICE_HOURS * np.log(EMPTY_PRICE / price)
+        saved = np.maximum(self.drive.allowance, 0) / site.env.travel_budget
+        best_gain = np.minimum(curves[..., NEAR_TURNS, :].max(axis=-1).mean(axis=-1), HIGHEST_GAIN)
+        price = EMPTY_PRICE * np.exp((best_gain - USUAL_GAIN) / GAIN_SCALE - saved / PRICE_HOURS)
+        return self._travel_price * price, saved
 
     def _direction_features(self) -> list[Floats]:
         """How far the direction is ahead of its filtered selves, and how variable it has been."""

@@ -95,10 +95,12 @@ class FieldPolicy(Policy):
 
 
 class PolicyFollower(Observer, FarmControllers):
-    """Controllers that move as a policy's values say."""
+    """Controllers that move as a policy's values say. `Observer` explains the arguments."""
 
-    def __init__(self, site: Site, farms: int, policy: FieldPolicy) -> None:
-        super().__init__(site, farms)
+    def __init__(
+        self, site: Site, farms: int, policy: FieldPolicy, travel_price: Floats | float = 1.0
+    ) -> None:
+        super().__init__(site, farms, travel_price)
         self._policy = policy
 
     def moves(self) -> Floats:

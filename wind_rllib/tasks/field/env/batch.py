@@ -15,6 +15,7 @@ from wind_rllib.tasks.field.env.experience import Experience
 from wind_rllib.tasks.field.env.scenario import FieldScenario
 
 FEWER_VANES = 0.4  # the share of the episodes in which vanes are hidden
+PRICE_RANGE = 4.0  # the factor on the price of travel lies between this and its inverse
 LARGEST_FARM = 20  # turbines
 
 
@@ -75,7 +76,9 @@ class FieldEnv(ValueEnv):
             site = Site(scenario.farm, scenario.env, scenario.physics)
         self._plant = Plant(scenario, scenario.draw(rng, self._farms, "training"))
         hidden = self._hidden_vanes(site.farm.active, rng)
-        self._experience = Experience(site, self._plant.heading, self._plant.readings, hidden)
+        # A long budget never runs out in an episode, so each draws one of the prices that tuning may choose.
+        price = PRICE_RANGE ** rng.uniform(-1, 1, (self._farms, 1)) if site.env.budget_hours else 1.0
+        self._experience = Experience(site, self._plant.heading, self._plant.readings, hidden, price)
         self._running = True
         return True
 

@@ -36,16 +36,22 @@ class Experience:
         readings: The first.
         hidden_vanes: Those that the controller is never shown, (farms, turbines). It steers by the rest,
             however few.
+        travel_price: As `Observer` takes it.
 
     Attributes:
         observation: The present one; see `Observer.observe`.
     """
 
     def __init__(
-        self, site: Site, heading: Floats, readings: Arrays, hidden_vanes: Bools | None = None
+        self,
+        site: Site,
+        heading: Floats,
+        readings: Arrays,
+        hidden_vanes: Bools | None = None,
+        travel_price: Floats | float = 1.0,
     ) -> None:
         self._site = site
-        self._observer = Observer(site, len(heading))
+        self._observer = Observer(site, len(heading), travel_price)
         self._hidden_vanes = hidden_vanes
         if hidden_vanes is not None:
             self._observer.wind.needed = min(self._observer.wind.needed, FEWEST_VANES - 1)
