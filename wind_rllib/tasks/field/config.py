@@ -16,7 +16,7 @@ from wind_rllib.core.config.schema import (
 from wind_rllib.core.networks.settings import NetworkSettings
 from wind_rllib.core.user_code import NameOrCode
 from wind_rllib.plant.settings import ScadaSettings
-from wind_rllib.settings import Count, Fraction, Settings
+from wind_rllib.settings import Count, Fraction, Positive, Settings
 from wind_rllib.site.config import SiteConfig
 from wind_rllib.site.plant_models import PAIRWISE
 
@@ -56,6 +56,7 @@ class FieldEvaluationSettings(EvaluationSettings):
     validate_every: Count = 20
     second_wake_model: NameOrCode | None = "gch"
     direction_errors: Annotated[list[Degrees], Field(max_length=20)] = [0.0, 4.0, 8.0]
+    annual_energy_mwh: Positive | None = None  # what the farm really makes; gains in MWh are scaled to it
 
 
 class FieldConfig(SiteConfig):
