@@ -21,7 +21,7 @@ VARIABILITY_SECONDS = 1800.0  # over which the direction's variability is averag
 FEATURES = len(TREND_SECONDS) + 14
 CURVE_BOUND = 100.0
 SMALLEST_UNIT = 0.05  # of rated power
-# With `env.budget_hours`, a degree of travel costs this many minutes of rated power, at a `travel_price` of 1.
+# With `env.budget_hours`, a degree of travel costs this many minutes of rated power, times `travel_price`.
 USUAL_PRICE = 0.0008
 # Without it, a degree costs this many minutes of the free-stream power when the allowance is empty, and e
 # times less for each `PRICE_HOURS` of the budget that is saved up.
@@ -132,7 +132,7 @@ class Observer(Frame):
         return (inputs[0] - chosen).reshape(self.yaw.shape).astype(float)
 
     def _price(self, curves: Floats) -> tuple[Floats, Floats]:
-        """Give a degree's price in minutes of `unit`, and the hours of savings that such a price stands for."""
+        """Give a degree's price in minutes of `unit`, and the hours of savings that go with it."""
         site = self.site
         if site.env.budget_hours:  # a degree wears the drive alike in any wind, so its price is in watts
             price = USUAL_PRICE * self._travel_price * self.drive.scarcity * site.rated_power / self.unit
