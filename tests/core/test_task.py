@@ -142,5 +142,7 @@ def test_what_a_task_cannot_do_is_refused_in_one_line(
 @pytest.mark.parametrize("name", TASKS)
 def test_every_task_has_the_same_files(name):
     folder = Path(wr.__file__).parent / "tasks" / name
-    parts = {"task", "config", "env", "observations", "baselines", "controller", "evaluation", "report"}
+    parts = {"task", "config", "env", "observations", "evaluation", "report"}
+    if name != "field":  # its baselines and its deployed controller run on a farm, so they are in `control`
+        parts |= {"baselines", "controller"}
     assert {path.stem for path in folder.iterdir()} >= parts and (folder / "report.html").is_file()
