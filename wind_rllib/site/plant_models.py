@@ -1,6 +1,7 @@
 """The wake models of a realistic plant, among them those that no controller was made in."""
 
 import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -57,14 +58,11 @@ class _CumulativeCurl(Floris):
     """
 
     def library_model(self, cases: Cases, yaw: Floats | None = None) -> "FlorisModel":
-        model = super().library_model(cases)
-        if yaw is not None:
-            yaw = yaw[:, cases.active[0]]
-            stopped = np.abs(yaw) >= MAX_YAW
-            model.set_operation_model("mixed")
-            angles = np.where(stopped, 0.0, yaw)
-            model.set_operation(yaw_angles=angles, disable_turbines=stopped)
-        return model
+        if yaw is None:
+            return super().library_model(cases)
+        stopped = np.abs(yaw) >= MAX_YAW
+        limit = np.where(stopped, 0.0, np.inf if cases.power_limit is None else cases.power_limit)
+        return super().library_model(replace(cases, power_limit=limit), np.where(stopped, 0.0, yaw))
 
     def _run(self, cases: Cases, yaw: Floats) -> tuple[Floats, Floats, Floats]:
         found = np.array(super()._run(cases, yaw))
