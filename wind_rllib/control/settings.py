@@ -15,6 +15,15 @@ DegreesRange = Annotated[tuple[Degrees, Degrees], OneOrTwo, Rising]
 ShareRange = Annotated[tuple[Share, Share], OneOrTwo, Rising]
 FactorRange = Annotated[tuple[Factor, Factor], OneOrTwo, Rising]
 ExponentRange = Annotated[tuple[Exponent, Exponent], OneOrTwo, Rising]
+Scale = Annotated[float, Field(ge=0, le=3)]
+SignedShare = Annotated[float, Field(ge=-0.15, le=0.15)]
+Flatness = Annotated[float, Field(ge=-0.4, le=1)]
+Limit = Annotated[float, Field(gt=0, le=1)]
+ScaleRange = Annotated[tuple[Scale, Scale], OneOrTwo, Rising]
+SignedShareRange = Annotated[tuple[SignedShare, SignedShare], OneOrTwo, Rising]
+FlatnessRange = Annotated[tuple[Flatness, Flatness], OneOrTwo, Rising]
+FractionRange = Annotated[tuple[Fraction, Fraction], OneOrTwo, Rising]
+LimitRange = Annotated[tuple[Limit, Limit], OneOrTwo, Rising]
 
 
 class DriveSettings(Settings):
@@ -58,3 +67,19 @@ class PhysicsSettings(Settings):
     direction_spread: DegreesRange = (0.0, 2.0)  # across the farm
     speed_spread: ShareRange = (0.0, 0.03)
     wander: Annotated[NonNegative, Field(le=5)] = 1.0  # 1 is as measured offshore
+    # The defaults from here on switch everything off, as stored configs without these keys need.
+    liveliness: ScaleRange = (1.0, 1.0)  # an episode's factor on `wander`
+    crossing_time: ScaleRange = (0.0, 0.0)  # of a turn of the wind over the farm; 1 is with the wind
+    speed_ups: ShareRange = (0.0, 0.0)  # the standard deviation of each turbine's lasting one
+    loss_asymmetry: SignedShareRange = (0.0, 0.0)  # see `State.loss_shape`
+    loss_flatness: FlatnessRange = (0.0, 0.0)
+    mild_episodes: Fraction = 0.0  # the share that takes the mildest value of each range of errors
+    calms: Fraction = 0.0  # the chance that the wind drops for a part of an episode
+    curtailment: Fraction = 0.0  # the chance that all turbines are limited for a part of an episode
+    quiet_modes: Fraction = 0.0  # the chance that some are limited throughout
+    quiet_turbines: FractionRange = (0.1, 0.5)  # their share of the farm
+    power_limit: LimitRange = (0.2, 0.7)  # as a share of rated power
+    announced_limits: Fraction = 0.5  # the chance that SCADA reports an episode's limits
+    untwists: Fraction = 0.0  # the chance for each turbine and episode, like the next two
+    maintenance: Fraction = 0.0
+    stuck_nacelles: Fraction = 0.0

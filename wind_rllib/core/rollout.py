@@ -1,6 +1,7 @@
 """Held-out episodes: their random streams, and running them on simulators."""
 
 from collections.abc import Callable, Iterator, Sequence
+from operator import itemgetter
 from typing import Literal
 
 import numpy as np
@@ -26,7 +27,7 @@ def run_episodes(
     seeds: Sequence[int],
     options: Arrays,
     make_control: Callable[[Ints], Control],
-    recorded: str,
+    recorded: str | Callable[[Arrays], np.ndarray],
 ) -> Iterator[tuple[int, np.ndarray, bool]]:
     """Run chosen episodes, as many at a time as there are simulators. A lost episode is run again.
 
@@ -35,7 +36,7 @@ def run_episodes(
         seeds: One for each episode.
         options: Of the resets, with the episodes in their first axis.
         make_control: Makes a fresh controller for a batch, from the numbers of its episodes.
-        recorded: The name of the output to keep.
+        recorded: The name of the output to keep, or a function that picks it from the outputs.
 
     Yields:
         As each episode ends: its number, the recorded output after every step, and whether it terminated.
@@ -43,6 +44,7 @@ def run_episodes(
     Raises:
         PoolError: If the simulators fail four times on one episode.
     """
+    record = itemgetter(recorded) if isinstance(recorded, str) else recorded
     waiting = list(range(len(seeds)))
     losses = np.zeros(len(seeds), dtype=int)
     while waiting:
@@ -57,7 +59,7 @@ def run_episodes(
             ends = simulators.step(
                 control({name: values[:count] for name, values in simulators.outputs.items()})
             )
-            history.append(simulators.outputs[recorded][:count].copy())
+            history.append(record(simulators.outputs)[:count].copy())
             if not ends.over.any():
                 continue
             whole = np.array(history)

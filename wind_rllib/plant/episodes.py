@@ -1,8 +1,8 @@
 """All that chance decides in a batch of episodes, so that every controller can meet the same."""
 
-from dataclasses import asdict, dataclass, fields, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 
@@ -25,6 +25,14 @@ class Variation:
         own_bias: Degrees that each vane reads too much, beyond the shared bias, (episodes, turbines).
         start_error: Degrees between a nacelle and its vane's direction at the start, (episodes, turbines).
         loss_exponent: Shape (episodes,), like the rest. `wakes.pairwise.model.physics` explains them.
+        encoder_bias: Degrees that each nacelle's encoder reads too much, (episodes, turbines). This and the
+            following are None where the config switches them off.
+        vane_gain: How many times its yaw a running turbine's vane reads, (episodes,).
+        anemometer_error: The share by which a running turbine's anemometer reads too much at 20° of yaw: the
+            mean of both sides, and half their difference, (episodes, 2).
+        loss_shape: As `State.loss_shape`, (episodes, 2).
+        events: For each kind in `plant.events`, rows of the first moment, the last moment and the size, which
+            is 0 where nothing happens, (episodes, kinds, 3, turbines).
     """
 
     deviation: Floats
@@ -36,6 +44,11 @@ class Variation:
     deflection: Floats
     width: Floats
     thrust_exponent: Floats
+    encoder_bias: Floats | None = None
+    vane_gain: Floats | None = None
+    anemometer_error: Floats | None = None
+    loss_shape: Floats | None = None
+    events: Floats | None = None
 
     @cached_property
     def physics(self) -> Floats:
@@ -45,7 +58,8 @@ class Variation:
 
     def by_episode(self) -> Arrays:
         """Give all arrays by name, with the episodes in the first axis."""
-        return _swapped(asdict(self))
+        arrays = {part.name: getattr(self, part.name) for part in fields(self)}
+        return _swapped({name: values for name, values in arrays.items() if values is not None})
 
     def __getitem__(self, index: Any) -> "Variation":
         return Variation(**_swapped({name: values[index] for name, values in self.by_episode().items()}))
@@ -99,7 +113,7 @@ class Episodes:
 
     @property
     def first_heading(self) -> Floats:
-        """The nacelles' compass bearings at the start, near their vanes' directions, (episodes, turbines)."""
+        """The nacelles' true bearings at the start, near their vanes' directions, (episodes, turbines)."""
         read = np.broadcast_to((self.wind.direction[0] + self.shared_bias)[:, None], self.x.shape)
         varied = self.variation
         return (read + varied.own_bias + varied.start_error if varied else read) % 360
@@ -129,6 +143,20 @@ class Episodes:
         """Give the same episodes with all vanes off by `degrees`: one number, or (episodes,)."""
         return replace(self, shared_bias=np.zeros(len(self)) + degrees)
 
+    def with_errors_in(self, place: Literal["vanes", "encoders"]) -> Self:
+        """Give the same varied episodes with all lasting errors of direction in the vanes or in the encoders.
+
+        SCADA cannot tell the two apart: each turbine's `turbine_direction` is off by as much as before. But
+        standard yawing suffers only the errors of its vane.
+        """
+        varied = self.variation
+        assert varied, "Only episodes with a variation have errors for each turbine."
+        own = varied.own_bias if varied.encoder_bias is None else varied.own_bias + varied.encoder_bias
+        if place == "vanes":
+            return replace(self, variation=replace(varied, own_bias=own, encoder_bias=None))
+        varied = replace(varied, own_bias=np.zeros(own.shape), encoder_bias=own + self.shared_bias[:, None])
+        return replace(self.with_shared_bias(0.0), variation=varied)
+
     def as_options(self) -> Arrays:
         """Give the episodes as a simulator's options, with episodes in the first axis."""
         options = {
@@ -143,10 +171,11 @@ class Episodes:
     def from_options(farm: Farm, options: Arrays, noise_seed: int) -> "Episodes":
         """Make one varied episode from a row of `as_options`."""
         arrays = {name: np.asarray(values)[None] for name, values in options.items()}
+        varied = {part.name: arrays[part.name] for part in fields(Variation) if part.name in arrays}
         return replace(
             Episodes.of(farm, Wind(*options["wind"][..., None])),
             running=options["running"][:, None] > 0,
             shared_bias=arrays["shared_bias"],
             noise_seed=noise_seed,
-            variation=Variation(**_swapped({part.name: arrays[part.name] for part in fields(Variation)})),
+            variation=Variation(**_swapped(varied)),
         )

@@ -2,8 +2,13 @@
 
 import numpy as np
 
-from wind_rllib.arrays import Bools, Floats
+from wind_rllib.arrays import Arrays, Bools, Floats, Ints
 from wind_rllib.plant.settings import FaultSettings
+
+CALM_SPEED = 4.0  # m/s; below it a vane starts to swing
+VANE_JUMP_DEGREES = (15.0, 35.0)
+JUMPING_VANES = (0.25, 0.75)  # their share of all
+WRONG_UNITS = {"speed": 3.6, "power": 0.001}  # km/h and kW
 
 
 class Faults:
@@ -34,10 +39,92 @@ class Faults:
         return self._last if self._holds else np.where(missing, np.nan, self._last)
 
 
+class FeedFaults:
+    """Faults that strike many instruments at once: vanes swing or jump, or the feed is mixed up or freezes.
+
+    Args:
+        settings: How often each fault occurs.
+        rng: The source of the faults.
+        shape: The numbers of moments and of episodes.
+        channels: For each reading's name, the quantity that it measures and its number of sensors.
+    """
+
+    def __init__(
+        self,
+        settings: FaultSettings,
+        rng: np.random.Generator,
+        shape: tuple[int, int],
+        channels: dict[str, tuple[str, int]],
+    ) -> None:
+        self._rng = rng
+        self._swing = settings.calm_swing
+        count = shape[1]
+        self._frozen = spells(rng, shape, settings.frozen_feed)
+        self._reordered = spells(rng, shape, settings.wrong_order)
+        self._rescaled = spells(rng, shape, settings.wrong_units)
+        self._jumped = np.logical_or.accumulate(spells(rng, shape, settings.vane_jumps))
+        sizes = sorted({sensors for _, sensors in channels.values()})
+        orders = {sensors: rng.random((count, sensors)).argsort(axis=1) for sensors in sizes}
+        self._orders = {name: orders[sensors] for name, (_, sensors) in channels.items()}
+        wrong = rng.choice(sorted({kind for kind, _ in channels.values()} & set(WRONG_UNITS)), (count, 1))
+        self._units = {
+            name: np.where(wrong == quantity, WRONG_UNITS[quantity], 1.0)
+            for name, (quantity, _) in channels.items()
+            if quantity in WRONG_UNITS
+        }
+        jump = rng.uniform(*VANE_JUMP_DEGREES, (count, 1)) * rng.choice([-1, 1], (count, 1))
+        self._jumps = {
+            name: jump * some_of(rng, rng.uniform(*JUMPING_VANES, count), sensors)
+            for name, (quantity, sensors) in channels.items()
+            if quantity == "direction"
+        }
+        self._last: Arrays = {}
+
+    def apply(self, moment: int, readings: Arrays, speed: Floats) -> Arrays:
+        """Give what is reported of one moment's readings, in a free stream of `speed` m/s, (episodes,)."""
+        readings = {name: readings[name] for name in self._orders}
+        if self._swing and (calm := speed < CALM_SPEED).any():
+            swing = self._swing * (1 - speed[calm, None] / CALM_SPEED)
+            for name in self._jumps:
+                swung = readings[name] = readings[name].copy()
+                swung[calm] = (swung[calm] + swing * self._rng.standard_normal(swung[calm].shape)) % 360
+        if (now := self._jumped[moment, :, None]).any():
+            readings |= {name: (readings[name] + now * jump) % 360 for name, jump in self._jumps.items()}
+        if (now := self._rescaled[moment, :, None]).any():
+            readings |= {name: readings[name] * unit**now for name, unit in self._units.items()}
+        if (now := self._reordered[moment, :, None]).any():
+            for name, order in self._orders.items():
+                readings[name] = np.where(now, np.take_along_axis(readings[name], order, 1), readings[name])
+        if (now := self._frozen[moment, :, None]).any():
+            readings |= {name: np.where(now, last, readings[name]) for name, last in self._last.items()}
+        self._last = readings
+        return dict(readings)
+
+
+def feed_faults(
+    settings: FaultSettings, seed: int | None, shape: tuple[int, int], channels: dict[str, tuple[str, int]]
+) -> FeedFaults | None:
+    """Draw `FeedFaults` from `Episodes.noise_seed`, in a stream of their own. None if none can occur."""
+    chances = settings.vane_jumps, settings.frozen_feed, settings.wrong_units, settings.wrong_order
+    if seed is None or not (settings.calm_swing or any(chances)):
+        return None
+    return FeedFaults(settings, np.random.default_rng(seed).spawn(1)[0], shape, channels)
+
+
+def spell_ends(rng: np.random.Generator, moments: int, shape: tuple[int, ...]) -> tuple[Ints, Ints]:
+    """Draw the first and the last moments of stretches of an episode. Either may lie outside it."""
+    first = rng.integers(-moments // 4, moments, shape)
+    return first, np.maximum(first, 0) + rng.integers(moments // 6, moments, shape)
+
+
 def spells(rng: np.random.Generator, shape: tuple[int, ...], chance: float) -> Bools:
     """Draw an array that is true in one stretch of its first axis, for the share `chance` of the others."""
-    moments = shape[0]
-    first = rng.integers(-moments // 4, moments, shape[1:])
-    last = np.maximum(first, 0) + rng.integers(moments // 6, moments, shape[1:])
-    moment = np.arange(moments).reshape(-1, *[1] * first.ndim)
+    first, last = spell_ends(rng, shape[0], shape[1:])
+    moment = np.arange(shape[0]).reshape(-1, *[1] * first.ndim)
     return (rng.random(shape[1:]) < chance) & (first <= moment) & (moment <= last)
+
+
+def some_of(rng: np.random.Generator, share: Floats, count: int) -> Bools:
+    """Pick each episode's `share` of `count` things, and at least one unless it is 0, (episodes, count)."""
+    picked = np.maximum(np.rint(share * count), share > 0)
+    return rng.random((len(share), count)).argsort(axis=1) < picked[:, None]

@@ -11,7 +11,7 @@ from wind_rllib.plant.settings import PlantSettings
 from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, WakeModel
 from wind_rllib.wakes.dynamiks import Dynamiks, Meandering
 from wind_rllib.wakes.library import LibraryModel
-from wind_rllib.wakes.pairwise.model import MIXING, State
+from wind_rllib.wakes.pairwise.model import MIXING, State, slowing_by_yaw
 from wind_rllib.wind.conditions import Wind
 
 WAKE_SPEED = 0.8  # of the free stream
@@ -75,7 +75,7 @@ class VariedFlow(FarmFlow):
     """One trial in the episodes' `Variation`.
 
     A wake model gives only the speed at each rotor. The loss from a turbine's own yaw acts at once, with the
-    episode's exponent.
+    episode's exponent and shape.
 
     Attributes:
         state: The true wind, yaw and physics of the last step.
@@ -100,11 +100,12 @@ class VariedFlow(FarmFlow):
             running=cases.active,
             physics=drawn.physics,
             power_limit=cases.power_limit,
+            loss_shape=drawn.loss_shape,
         )
         state, ratio = self._speed_ratios(state, cases, heading)
         self.state, self.yaw, self.deviation = state, state.yaw[:, None], state.deviation
         speed = state.speed * ratio
-        slowing = np.maximum(np.cos(np.radians(state.yaw)), 0) ** (drawn.loss_exponent[:, None] / 3)
+        slowing = slowing_by_yaw(state.yaw, drawn.loss_exponent, drawn.loss_shape)
         curve = self._settings.pairwise.power
         # A turbine cuts out by the speed itself, so yawing cannot keep it running in a storm.
         power = curve(speed * slowing) * (state.running & (curve(speed) > 0))

@@ -7,6 +7,7 @@ import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats, wrap
 from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.events import Events
 from wind_rllib.plant.flows import FarmFlow, VariedFlow, flow_of
 from wind_rllib.plant.scada import Scada
 from wind_rllib.plant.sensors import Sensors, WindInstruments
@@ -44,7 +45,7 @@ class Step:
         cases: The wind, the running turbines and the power limits in which the power was made.
         yaw: The mean degrees from each turbine's own wind.
         flow: What each turbine met and made.
-        turned: The degrees clockwise that each nacelle turned.
+        turned: The degrees clockwise that each nacelle turned on command, so not to untwist its cables.
     """
 
     cases: Cases
@@ -56,18 +57,22 @@ class Step:
 class Plant:
     """Steps a batch of episodes under a heading and a power limit for each turbine.
 
+    `heading`, `readings` and the commands to `step` are as the turbines log them, with the errors of their
+    encoders. All else is the truth.
+
     Args:
         settings: The farm, its wake model, its drives and its instruments.
         episodes: What chance has decided. They all end together.
-        heading: The nacelles' compass bearings at the start, (episodes, turbines), if not the episodes' own.
+        heading: The nacelles' true bearings at the start, (episodes, turbines), if not the episodes' own.
         trials: How many copies of each farm meet the same wind. The first is the real one, which the
             instruments read. The others are counterfactuals, and need episodes without a `Variation`.
         anemometers: Whether wind sensors include the speed on each rotor. SCADA always has it.
 
     Attributes:
         moment: How many steps have been taken.
-        cases: The true wind and the running turbines now.
-        headings: The nacelles' compass bearings now, (episodes, trials, turbines).
+        cases: The true wind, the running turbines and the episodes' own power limits now.
+        headings: The nacelles' true compass bearings now, (episodes, trials, turbines).
+        events: What has befallen the turbines by now, if the episodes have events.
     """
 
     headings: Floats
@@ -83,10 +88,13 @@ class Plant:
         self.settings = settings
         self.episodes = episodes
         self.moment = 0
-        self.cases = episodes.at(0)
+        varied = episodes.variation
+        self.events = Events(varied.events) if varied and varied.events is not None else None
+        self._encoder_bias = varied.encoder_bias if varied else None
+        self.cases = self._present_cases()
         self._trials = trials
         self._instruments: Instruments = (
-            Scada(settings.sensors, episodes)
+            Scada(settings.sensors, episodes, self.events)
             if isinstance(settings.sensors, ScadaSettings)
             else WindInstruments(Sensors(settings.farm, settings.sensors, anemometers), episodes)
         )
@@ -99,14 +107,24 @@ class Plant:
         return self.moment == self.episodes.steps
 
     @property
+    def encoder_heading(self) -> Floats:
+        """The compass bearings that the real farm's encoders show now, (episodes, turbines)."""
+        heading = self.headings[:, 0]
+        if self._encoder_bias is None and self.events is None:
+            return heading
+        bias = 0.0 if self._encoder_bias is None else self._encoder_bias
+        return (heading + bias + (self.events.encoder_jump if self.events else 0.0)) % 360
+
+    @property
     def heading(self) -> Floats:
-        """The real farm's compass bearings now, (episodes, turbines)."""
-        return self.headings[:, 0]
+        """`encoder_heading` as it is logged: NaN where it is missing."""
+        heading = self.encoder_heading
+        return np.where(self.events.heading_missing, np.nan, heading) if self.events else heading
 
     @property
     def yaw(self) -> Floats:
         """The real farm's degrees from its mean wind now, counter-clockwise, (episodes, turbines)."""
-        return wrap(self.cases.wind.direction[:, None] - self.heading)
+        return wrap(self.cases.wind.direction[:, None] - self.headings[:, 0])
 
     @property
     def wakes(self) -> FarmFlow:
@@ -122,7 +140,7 @@ class Plant:
 
     @property
     def state(self) -> State:
-        """The true wind, yaw and physics of the last step, for episodes with a `Variation`."""
+        """The true wind, yaw, power limits and physics of the last step, for episodes with a `Variation`."""
         assert isinstance(self._wakes, VariedFlow)
         return self._wakes.state
 
@@ -131,11 +149,11 @@ class Plant:
         """What the instruments report now, by name. Asking twice gives the same noise."""
         if self._readings is None:
             wakes = self.wakes if self._instruments.needs_flow else self._wakes
-            self._readings = self._instruments.read(self.moment, self.cases, self.heading, wakes)
+            self._readings = self._instruments.read(self.moment, self.cases, self.headings[:, 0], wakes)
         return self._readings
 
     def place(self, heading: Floats) -> None:
-        """Before the first step, put the nacelles at compass bearings. Readings that were taken stay."""
+        """Before the first step, put the nacelles at true bearings. Readings that were taken stay."""
         self._set_headings(np.repeat(heading[:, None], self._trials, axis=1), self._trials)
         self._wakes = flow_of(self.settings, self.episodes)
         self._is_solved = False
@@ -148,23 +166,33 @@ class Plant:
         Args:
             heading: The compass bearings to turn towards, at the drives' rate and the short way round. Shape
                 (episodes, turbines), or (episodes, trials, turbines) for the first few trials. Any further
-                trial faces the wind exactly.
+                trial faces the wind exactly. A nacelle that is sent NaN stays.
             power_limit: The most watts that each turbine may make, (episodes, turbines); inf for no limit.
+                The episodes' own limits hold too.
         """
         drives = self.settings.drives
         largest = self.settings.env.largest_turn
         wanted = heading[:, None] if heading.ndim == 2 else heading
         commanded = wanted.shape[1]
         turned = np.zeros(self.headings.shape)
-        turn = wrap(wanted - self.headings[:, :commanded])
+        now = self.encoder_heading[:, None] if commanded == 1 else self.headings[:, :commanded]
+        turn = wrap(wanted - now)
+        turn[np.isnan(turn)] = 0
         turned[:, :commanded] = np.minimum(np.maximum(turn, -largest), largest)
         if drives != "slow":
             turned *= self.cases.active[:, None]
         if drives != "tracking":
             self._move_on()
-        self._set_headings(self.headings + turned, commanded)
-        cases = self.cases if power_limit is None else replace(self.cases, power_limit=power_limit)
-        mean = self.headings - turned * np.abs(turned) / (2 * largest) if drives == "slow" else self.headings
+        moved = turned
+        if self.events:
+            turned *= self.events.obeys[:, None]
+            moved = turned + self.events.untwist[:, None]
+        self._set_headings(self.headings + moved, commanded)
+        cases = self.cases
+        if power_limit is not None:
+            own_limit = np.inf if cases.power_limit is None else cases.power_limit
+            cases = replace(cases, power_limit=np.minimum(power_limit, own_limit))
+        mean = self.headings - moved * np.abs(moved) / (2 * largest) if drives == "slow" else self.headings
         self._solve(cases, mean)
         if drives == "tracking":
             self._move_on()
@@ -177,9 +205,15 @@ class Plant:
 
     def _move_on(self) -> None:
         self.moment += 1
-        self.cases = self.episodes.at(self.moment)
+        if self.events:
+            self.events.move_to(self.moment)
+        self.cases = self._present_cases()
         self._readings = None
         self._is_solved = False
+
+    def _present_cases(self) -> Cases:
+        cases = self.episodes.at(self.moment)
+        return replace(cases, power_limit=self.events.power_limit) if self.events else cases
 
     def _set_headings(self, headings: Floats, commanded: int) -> None:
         self.headings = headings % 360

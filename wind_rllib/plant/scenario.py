@@ -11,7 +11,7 @@ from wind_rllib.errors import InputError
 from wind_rllib.farm.layouts import RandomLayouts
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.settings import PlantSettings, ScadaSettings
-from wind_rllib.plant.variation import varied, wandering
+from wind_rllib.plant.variation import child_stream, varied, wandering, with_calms, with_unmodelled_effects
 from wind_rllib.wind.processes import Fixed, WindProcess
 from wind_rllib.wind.sources import Split
 
@@ -46,12 +46,15 @@ class Scenario(PlantSettings):
         env = self.env
         steps = steps or env.episode_steps
         wind, groups = self.wind.paths(rng, count, steps, env.step_seconds, split)
-        if self.physics:
+        if physics := self.physics:
             assert isinstance(self.sensors, ScadaSettings)
-            wind = wandering(rng, wind, env.step_seconds, self.physics.wander, isinstance(self.wind, Fixed))
-            return varied(
-                rng, Episodes.of(self.farm, wind, groups), self.farm, env, self.sensors, self.physics
-            )
+            child = child_stream(rng)  # so that a seed's other draws do not depend on these
+            size = physics.wander * child.uniform(*physics.liveliness, count)
+            wind = wandering(rng, wind, env.step_seconds, size, isinstance(self.wind, Fixed))
+            wind = with_calms(child, wind, env.step_seconds, physics.calms)
+            settings = self.farm, env, self.sensors, physics
+            episodes = varied(rng, Episodes.of(self.farm, wind, groups), *settings)
+            return with_unmodelled_effects(child, episodes, *settings)
         episodes = Episodes.of(self.farm, wind, groups)
         x, y, standing = self.layouts.sample(rng, count) if self.layouts else (episodes.x, episodes.y, True)
         running = episodes.running & standing

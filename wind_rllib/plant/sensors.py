@@ -9,7 +9,7 @@ from wind_rllib.control.estimator import Quantity
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.plant.episodes import Episodes
-from wind_rllib.plant.faults import Faults
+from wind_rllib.plant.faults import Faults, feed_faults
 from wind_rllib.plant.flows import FarmFlow
 from wind_rllib.plant.settings import Instrument, SensorSettings
 from wind_rllib.wakes.base import Cases
@@ -122,8 +122,11 @@ class WindInstruments:
                 sensors.settings, self._rng, (len(episodes.wind), len(episodes), c.count), holds=True
             )
             for c in self._visible
-            if self._rng and sensors.settings.has_faults
+            if self._rng and (sensors.settings.dropouts or sensors.settings.stuck)
         }
+        channels: dict[str, tuple[str, int]] = {c.name: (c.quantity, c.count) for c in self._visible}
+        shape = len(episodes.wind), len(episodes)
+        self._feed = feed_faults(sensors.settings, episodes.noise_seed, shape, channels)
 
     def read(self, moment: int, cases: Cases, heading: Floats, wakes: FarmFlow) -> Arrays:
         readings = self._sensors.measure(cases, heading, wakes)
@@ -135,6 +138,10 @@ class WindInstruments:
                 values = (values + self._bias) % 360
             faults = self._faults.get(channel.name)
             readings[channel.name] = faults.apply(moment, values) if faults else values
+        if self._feed:
+            readings |= self._feed.apply(moment, readings, cases.wind.speed)
+            for name in (channel.name for channel in self._visible if channel.quantity == "speed"):
+                readings[name] = np.minimum(readings[name], self._sensors.settings.ranges.speed[1])
         return readings
 
 

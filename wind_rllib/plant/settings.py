@@ -9,7 +9,16 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from wind_rllib.arrays import Floats, wrap
 from wind_rllib.control.estimator import QUANTITIES, Quantity
-from wind_rllib.control.settings import Degrees, DegreesRange, DriveSettings, Share, ShareRange
+from wind_rllib.control.settings import (
+    Degrees,
+    DegreesRange,
+    DriveSettings,
+    FactorRange,
+    ScaleRange,
+    Share,
+    ShareRange,
+    SignedShareRange,
+)
 from wind_rllib.farm.farm import Farm
 from wind_rllib.settings import Count, Fraction, NonNegative, Positive, Settings
 from wind_rllib.wakes.base import WakeModel
@@ -22,15 +31,15 @@ SECTOR = 10.0  # degrees either side of the wind in which a turbine counts as up
 
 
 class FaultSettings(Settings):
-    """The keys of `Faults`, which the `sensors` section of every farm task has."""
+    """The keys of `Faults` and `FeedFaults`, which the `sensors` section of every farm task has."""
 
     dropouts: Fraction = 0.0  # the chance that a reading is missing
     stuck: Fraction = 0.0  # the chance that an instrument repeats itself for a part of an episode
-
-    @property
-    def has_faults(self) -> bool:
-        """Whether any fault can occur."""
-        return any(getattr(self, key) for key in FaultSettings.model_fields)
+    calm_swing: Annotated[float, Field(ge=0, le=180)] = 0.0  # degrees of a vane's noise in still air
+    vane_jumps: Fraction = 0.0  # the chance in an episode, like the next three
+    frozen_feed: Fraction = 0.0
+    wrong_units: Fraction = 0.0
+    wrong_order: Fraction = 0.0
 
 
 class ScadaSettings(FaultSettings):
@@ -45,6 +54,15 @@ class ScadaSettings(FaultSettings):
     power_noise: ShareRange = (0.01, 0.08)
     dropouts: Fraction = 0.01
     stuck: Fraction = 0.02
+    # The defaults from here on switch everything off, as stored configs without these keys need.
+    shared_encoder_bias: Degrees = 0.0
+    own_encoder_bias: Degrees = 0.0
+    bias_scale: ScaleRange = (1.0, 1.0)  # an episode's factor on the biases of vanes and encoders
+    vane_gain: FactorRange = (1.0, 1.0)  # a vane reads this many times the yaw
+    anemometer_yaw_error: SignedShareRange = (0.0, 0.0)  # at 20° of yaw to either side
+    anemometer_yaw_asymmetry: SignedShareRange = (0.0, 0.0)  # added at +20°, and taken off at -20°
+    encoder_jumps: Fraction = 0.0  # the chance for each turbine and episode, like the next
+    missing_headings: Fraction = 0.0
     northing: dict[Name, Bearing] = {}  # degrees that a deployed controller adds to a turbine's direction
 
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from wind_rllib.arrays import Arrays, Ints, wrap
+from wind_rllib.arrays import Arrays, Ints
 from wind_rllib.control.base import FarmControllers
 from wind_rllib.core.rollout import Control, run_episodes
 from wind_rllib.optimize import ParallelMap
@@ -16,7 +16,15 @@ from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.plant import Plant
 from wind_rllib.plant.rollout import Rollout, roll_out
 from wind_rllib.plant.scenario import Scenario
-from wind_rllib.plant.simulator import HEADING, KIND, POWER, PlantSimulator, readings_in
+from wind_rllib.plant.simulator import (
+    KIND,
+    PlantSimulator,
+    finite_command,
+    heading_in,
+    history_in,
+    readings_in,
+    record_of,
+)
 from wind_rllib.progress import track
 from wind_rllib.remote.client import Pool
 from wind_rllib.remote.simulators import LocalSimulators, Simulators
@@ -57,19 +65,17 @@ class Trial:
             controllers = make(len(batch))
 
             def control(outputs: Arrays) -> Arrays:
-                return {"heading": controllers.step(outputs["turbines"][:, HEADING], readings_in(outputs))}
+                wanted = controllers.step(heading_in(outputs), readings_in(outputs))
+                return {"heading": finite_command(wanted, outputs)}
 
             return control
 
         episodes = self.episodes
         seeds = ((episodes.noise_seed or 0) + np.arange(len(episodes))).tolist()
-        finished = run_episodes(simulators, seeds, episodes.as_options(), make_control, "turbines")
+        finished = run_episodes(simulators, seeds, episodes.as_options(), make_control, record_of)
         records = {number: record for number, record, _ in track("Episodes", finished, len(episodes))}
-        turbines = np.stack([records[number] for number in range(len(episodes))], axis=1)
-        heading = turbines[:, :, HEADING]
-        yaw = wrap(episodes.wind.direction[1:, :, None] - heading)
-        turned = wrap(np.diff(heading, axis=0, prepend=episodes.first_heading[None]))
-        return Rollout.of(self.scenario.env, turbines[:, :, POWER].sum(axis=-1), yaw, turned)
+        in_order = np.stack([records[number] for number in range(len(episodes))], axis=1)
+        return Rollout.of(self.scenario.env, *history_in(in_order, episodes))
 
     def compare(self, makers: dict[str, Maker]) -> Comparison:
         """Run controllers, of which one is `standard`, one after another."""

@@ -27,7 +27,7 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
         Those of `Observer.observe`, and `yaw`: each turbine's present yaw on the scale of the actions.
     Reward
         The farm's power, in units of its rated power. `info` has each turbine's true `power` in watts and
-        its `heading`.
+        true `heading`.
     Episode end
         Truncated after `env.episode_steps` steps.
     """
@@ -60,7 +60,7 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
             raise gymnasium.error.ResetNeeded("The episode is over: call reset().")
         wanted = np.clip(action, -1, 1) * site.env.yaw_limit
         plant.step(self._observer.command(self._observer.yaw - wanted))
-        arrays = {"power": plant.power, "heading": plant.heading}
+        arrays = {"power": plant.power, "heading": plant.headings[:, 0]}
         info = {name: values[0].copy() for name, values in arrays.items()}
         return self._observe(), float(plant.power.sum() / site.rated_power.sum()), False, plant.done, info
 

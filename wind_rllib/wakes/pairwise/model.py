@@ -20,6 +20,7 @@ MIXING = 0.091
 DEFLECTION = 0.258
 BEND = 0.069
 THRUST_EXPONENT = 2.27  # above 1, as it stands for the faster recovery of a yawed rotor's wake too
+REFERENCE_YAW = 20.0  # degrees, at which the sizes of errors that grow with yaw are given
 
 
 def physics(
@@ -67,6 +68,35 @@ class State:
     running: Bools  # (cases, turbines); the others cast no wake
     physics: Floats  # (cases, 8), from `physics`
     power_limit: Floats | None = None  # (cases, turbines): the most that each may make in W, or infinity
+    # (cases, 2): how a rotor's loss of power departs from a power of the cosine. The asymmetry is the share
+    # of power that is gained at +20° and lost at -20°. The flatness is the share by which the exponent is
+    # lower at 0° and higher at 40° than at 20°.
+    loss_shape: Floats | None = None
+
+
+def slowing_by_yaw(yaw: Floats, loss_exponent: Floats, loss_shape: Floats | None) -> Floats:
+    """Give the factor on a rotor's speed that stands for its loss of power with yaw.
+
+    Args:
+        yaw: Degrees from the wind, shape (cases, n) or (1, n).
+        loss_exponent: Of the cosine, shape (cases,).
+        loss_shape: As `State.loss_shape`.
+
+    Returns:
+        An array of shape (cases, n).
+    """
+    cosine = np.maximum(np.cos(np.radians(yaw)), 0)
+    exponent = loss_exponent[:, None] / 3
+    if loss_shape is None:
+        return cosine**exponent
+    asymmetry, flatness = loss_shape.T[..., None].astype(yaw.dtype)
+    side = relative_yaw(yaw)
+    return cosine ** (exponent * (1 + flatness * (np.abs(side) - 1))) * np.cbrt(1 + asymmetry * side)
+
+
+def relative_yaw(yaw: Floats) -> Floats:
+    """Give degrees of yaw in units of `REFERENCE_YAW`. Errors stop growing at twice that."""
+    return np.minimum(np.maximum(yaw / REFERENCE_YAW, -2), 2)
 
 
 class Pairwise:
@@ -118,9 +148,12 @@ class Pairwise:
         Returns:
             Watts, shape (cases, turbines, turns, offsets). Only differences along the last axis have meaning.
         """
-        yaw = np.radians(np.add.outer(turns, offsets)).astype(np.float32)
+        degrees = np.add.outer(turns, offsets)
+        yaw = np.radians(degrees).astype(np.float32)
         candidates = np.stack([np.cos(yaw), np.sin(yaw)])
-        slowing = np.maximum(candidates[0], 0) ** (state.physics[:, kernel.POWER_LOSS, None, None] / 3)
+        exponent = state.physics[:, kernel.POWER_LOSS]
+        slowing = slowing_by_yaw(degrees.astype(np.float32).reshape(1, -1), exponent, state.loss_shape)
+        slowing = slowing.reshape(-1, *yaw.shape)
         return kernel.heading_values(*self._arguments(state, turns), candidates, slowing)
 
     def _arguments(self, state: State, turns: ArrayLike) -> tuple[Any, ...]:

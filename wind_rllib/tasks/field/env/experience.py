@@ -81,14 +81,16 @@ class Experience:
         truth = replace(truth, speed=np.minimum(truth.speed, site.top_speed))
         true = site.model.heading_values(truth, TRUE_OFFSETS).reshape(-1, len(TRUE_OFFSETS))
         true *= (site.env.step_seconds / 60 / observer.unit).reshape(-1, 1)
-        error = wrap(truth.direction[:, None] + truth.deviation - direction).clip(-WORST_ERROR, WORST_ERROR)
-        rewards = values_at(true, (error.reshape(-1, 1) + OFFSETS).astype(np.float32))
         taken, facing = values_at(true, np.outer(truth.yaw, [1, 0]).astype(np.float32)).T
-        active = (self.observation["active"] > 0) & truth.running
+        active = (self.observation["active"] > 0) & truth.running & ~np.isnan(heading)
         # An error in a value costs energy in proportion to the power that is its unit.
         weights = active * observer.unit / site.rated_power
 
         self._sense(heading, readings)
+        # The true yaw less the one that was believed. Directions cannot be compared, as encoders err.
+        error = np.nan_to_num(wrap(truth.yaw - (direction - observer.drive.mean_heading)))
+        offsets = error.clip(-WORST_ERROR, WORST_ERROR).reshape(-1, 1) + OFFSETS
+        rewards = values_at(true, offsets.astype(np.float32))
         inputs = observer.pack_kernel_inputs(observer.direction - direction)
         self._steps.append(_Step(_joined(values), rewards, weights.ravel(), inputs))
         return (taken - facing).reshape(active.shape) * active, active

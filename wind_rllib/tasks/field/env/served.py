@@ -7,7 +7,7 @@ from wind_rllib.control.site import Site
 from wind_rllib.core.env import Transition
 from wind_rllib.core.value_env import ValueEnv
 from wind_rllib.plant import simulator as rows
-from wind_rllib.plant.simulator import readings_in
+from wind_rllib.plant.simulator import finite_command, heading_in, power_limit_in, readings_in
 from wind_rllib.remote.simulators import Simulators
 from wind_rllib.tasks.field.env.experience import Experience
 from wind_rllib.tasks.field.env.hindsight import BLOCK_STEPS, Hindsight
@@ -35,8 +35,7 @@ class ServedEnv(ValueEnv):
         started = self._simulators.fill(rng)
         for slot in np.flatnonzero(started).tolist():
             outputs = self._outputs(slot)
-            heading = outputs["turbines"][:, rows.HEADING]
-            self._experiences[slot] = Experience(self._site, heading, readings_in(outputs))
+            self._experiences[slot] = Experience(self._site, heading_in(outputs), readings_in(outputs))
             self._blocks[slot] = []
         self._slots: list[int] = np.flatnonzero(self._simulators.live).tolist()
         self.hindsight.fit()
@@ -51,7 +50,7 @@ class ServedEnv(ValueEnv):
         wanted = np.zeros((len(self._simulators.live), len(self._site.farm)))
         for slot, values in zip(slots, action, strict=True):
             wanted[slot] = self._experiences[slot].command(values[None])
-        ends = self._simulators.step({"heading": wanted})
+        ends = self._simulators.step({"heading": finite_command(wanted, self._simulators.outputs)})
         outcomes = [self._record(slot, values[None]) for slot, values in zip(slots, action, strict=True)]
         rewards, active = (np.concatenate(parts) for parts in zip(*outcomes, strict=True))
         return Transition(
@@ -87,10 +86,12 @@ class ServedEnv(ValueEnv):
             yaw=turbines[:, rows.YAW],
             running=turbines[:, rows.RUNNING] > 0,
             physics=self.hindsight.physics(outputs["loss_exponent"][:, 0]),
+            power_limit=power_limit_in(outputs),
+            loss_shape=outputs.get("loss_shape"),
         )
         if (truth.speed > 0).all():
             self._blocks[slot].append((truth, turbines[:, rows.ROTOR_SPEED] / truth.speed))
         if len(self._blocks[slot]) == BLOCK_STEPS:
             self.hindsight.add(self._blocks[slot])
             self._blocks[slot] = []
-        return self._experiences[slot].record(values, truth, turbines[:, rows.HEADING], readings_in(outputs))
+        return self._experiences[slot].record(values, truth, heading_in(outputs), readings_in(outputs))

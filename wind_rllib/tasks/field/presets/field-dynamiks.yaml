@@ -4,4 +4,5 @@ farm: {layout: row-3, spacing: 5}
 wind: {direction: [260, 280], speed: [7, 10], turbulence_intensity: [0.05, 0.10]}
 wake_model: dynamiks
 env: {episode_steps: 60}
+physics: {calms: 0}
 evaluation: {direction_errors: []}
