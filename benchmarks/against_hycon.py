@@ -5,18 +5,17 @@ import common  # isort: skip
 import contextlib
 import copy
 import io
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
 
 import numpy as np
 
 from wind_rllib.arrays import wrap
-from wind_rllib.control.classical import Pooled, tune
+from wind_rllib.control.classical import GRID, Pooled
 from wind_rllib.core.tables import cell
 from wind_rllib.optimize.robust import speed_ramp
-from wind_rllib.tasks.field.evaluation.results import gain_and_travel
 from wind_rllib.tasks.field.evaluation.summary import gain_text
-from wind_rllib.tasks.field.evaluation.validation import tuned
+from wind_rllib.tasks.field.evaluation.tuning import tuned
 from wind_rllib.tasks.field.task import FieldTask
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.wakes import wake_model
@@ -85,13 +84,10 @@ def tables():
     overrides = ["farm.layout=grid-3x2", "wake_model=gch", "evaluation.validation_episodes=80"]
     task = FieldTask(load_config("field-grid-16", [*overrides, "evaluation.test_episodes=240"]))
 
-    def energy(settings):
-        if settings.direction_error not in DEVIATIONS or settings.loss_exponent not in EXPONENTS:
-            return -np.inf
-        return task.validation.run(lambda farms: Hycon(task.site, farms, settings)).power.sum()
-
-    best = tune("robust-table", energy)
-    ours = tuned(task.validation, task.baselines, "robust-table")
+    tune = partial(tuned, task.site, task.validation, "robust-table")
+    grid = GRID | {"direction_error": DEVIATIONS, "loss_exponent": EXPONENTS}
+    best = tune(lambda settings: partial(Hycon, task.site, settings=settings), grid=grid)
+    ours = tune(lambda settings: partial(task.baselines.make, "robust-table", settings))
     print(f"hycon: {best}\nours: {ours}")
     makers = {"standard": task.baseline("standard")}
     makers["robust-table"] = lambda farms: task.baselines.make("robust-table", ours, farms)
@@ -102,7 +98,7 @@ def tables():
         comparison = trial.compare(makers)
         cells = []
         for controller in ("robust-table", "hycon"):
-            figures = gain_and_travel(comparison, controller)
+            figures = comparison.gain_and_travel(controller)
             cells += [gain_text(figures), f"{figures['yaw_degrees_per_hour']:.0f}"]
         lead = comparison.lead("robust-table", "hycon")
         common.row(f"`{name}`", *cells, cell(*lead, "+.2f"))

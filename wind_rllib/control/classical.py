@@ -1,6 +1,6 @@
 """The classical controllers of a farm that is steered from its SCADA."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from pydantic import ConfigDict, Field
@@ -47,10 +47,15 @@ class Tuning(Settings):
     loss_exponent: Positive = 2.6  # that the table is made for
 
 
-def tune(name: str, energy: Callable[[Tuning], float]) -> Tuning:
-    """Find the constants in `GRID` with which a baseline makes the most `energy`, from the default ones."""
+# `standard` stands for the farm as it is, so it is tuned to no site and no budget. Tuned for energy alone, it
+# would chase its vane's noise.
+STANDARD_TUNING = Tuning(filter_seconds=60)
+
+
+def tune(name: str, energy: Callable[[Tuning], float], grid: Mapping[str, Sequence[float]] = GRID) -> Tuning:
+    """Find the constants in a grid with which a baseline makes the most `energy`, from the default ones."""
     order = SEARCHED[name] * MOST_PASSES
-    return Tuning(**coordinate_search(lambda point: energy(Tuning(**point)), dict(Tuning()), GRID, order, 1))
+    return Tuning(**coordinate_search(lambda point: energy(Tuning(**point)), dict(Tuning()), grid, order, 1))
 
 
 class Standard(FarmControllers):

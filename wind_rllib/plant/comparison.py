@@ -1,11 +1,11 @@
 """Controllers' rollouts in the same episodes, and the paired figures that follow from them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Bools, Floats
 from wind_rllib.core.intervals import interval, percent
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.rollout import Rollout
@@ -24,11 +24,13 @@ class Comparison:
         episodes: What the controllers met.
         rollouts: By the controller's name.
         reference: The name of the one that gains are measured from.
+        controlled: The turbines whose travel counts, (turbines,). By default all.
     """
 
     episodes: Episodes
     rollouts: dict[str, Rollout]
     reference: str
+    controlled: Bools | slice = field(default_factory=lambda: slice(None))
 
     @property
     def subject(self) -> str:
@@ -48,6 +50,18 @@ class Comparison:
         """Give a controller's energy gain and its interval, under their keys in results.json."""
         gain, ends = self.lead(name, self.reference)
         return {"energy_gain_percent": gain, "energy_gain_interval": ends}
+
+    def gain_in_first(self, name: str, count: int) -> float | None:
+        """Give a controller's energy gain in per cent, in the first `count` episodes."""
+        return percent(self.surplus(name)[:, :count], self.reference_power[:, :count])
+
+    def travel(self, name: str) -> float:
+        """Give the degrees an hour that a controller turned the mean controlled turbine."""
+        return float(self.rollouts[name].travel[:, self.controlled].mean())
+
+    def gain_and_travel(self, name: str) -> dict[str, Any]:
+        """Give `gain` and `travel`, under their keys in results.json."""
+        return self.gain(name) | {"yaw_degrees_per_hour": self.travel(name)}
 
     def lead(self, name: str, other: str) -> Ratio:
         """Give one controller's gain less another's, in points."""

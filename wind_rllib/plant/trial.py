@@ -7,12 +7,13 @@ from functools import partial
 
 import numpy as np
 
-from wind_rllib.arrays import Arrays, Ints
+from wind_rllib.arrays import Arrays, Bools, Ints
 from wind_rllib.control.base import FarmControllers
 from wind_rllib.core.rollout import Control, run_episodes
 from wind_rllib.optimize import ParallelMap
 from wind_rllib.plant.comparison import Comparison
 from wind_rllib.plant.episodes import Episodes
+from wind_rllib.plant.pace import Paced
 from wind_rllib.plant.plant import Plant
 from wind_rllib.plant.rollout import Rollout, roll_out
 from wind_rllib.plant.scenario import Scenario
@@ -47,22 +48,27 @@ class Trial:
     episodes: Episodes
     pool: Pool | None = None
 
+    @property
+    def controlled(self) -> Bools:
+        """The turbines that the travel budget is for, (turbines,)."""
+        return self.scenario.farm.active
+
     def run(self, make: Maker) -> Rollout:
-        """Run one controller through all episodes."""
+        """Run one controller through all episodes, at its own pace if it is slower than the plant."""
         if self.pool:
             with closing(self.pool.simulators(KIND, SLOTS, join=True)) as simulators:
                 return self.run_on(simulators, make)
         if isinstance(self.scenario.model, Dynamiks):  # a batch gains nothing, and fills the memory
             return self.run_on(LocalSimulators(partial(PlantSimulator, self.scenario), 1), make)
         plant = Plant(self.scenario, self.episodes)
-        controllers = make(len(self.episodes))
+        controllers = Paced(make(len(self.episodes)), self.scenario.env)
         return roll_out(plant, lambda: plant.step(controllers.step(plant.heading, plant.readings)))
 
     def run_on(self, simulators: Simulators, make: Maker) -> Rollout:
         """Run each episode on a `PlantSimulator` of its own, as many at a time as there are."""
 
         def make_control(batch: Ints) -> Control:
-            controllers = make(len(batch))
+            controllers = Paced(make(len(batch)), self.scenario.env)
 
             def control(outputs: Arrays) -> Arrays:
                 wanted = controllers.step(heading_in(outputs), readings_in(outputs))
@@ -80,6 +86,10 @@ class Trial:
     def compare(self, makers: dict[str, Maker]) -> Comparison:
         """Run controllers, of which one is `standard`, one after another."""
         return compare_all([(self, makers)])[0]
+
+    def comparison(self, rollouts: dict[str, Rollout]) -> Comparison:
+        """Set rollouts in these episodes against that of `standard`."""
+        return Comparison(self.episodes, rollouts, "standard", self.controlled)
 
     def in_model(self, model: WakeModel | None) -> "Trial":
         """Give the same episodes in another wake model, in this process."""
@@ -99,10 +109,7 @@ def compare_all(contests: list[Contest], parallel_map: ParallelMap = map) -> lis
     jobs = [(number, name) for number, (_, makers) in enumerate(contests) for name in makers]
     spread = map if any(trial.pool for trial, _ in contests) else parallel_map
     rollouts = iter(list(track("Comparing", spread(partial(_run_job, contests), jobs), len(jobs))))
-    return [
-        Comparison(trial.episodes, {name: next(rollouts) for name in makers}, "standard")
-        for trial, makers in contests
-    ]
+    return [trial.comparison({name: next(rollouts) for name in makers}) for trial, makers in contests]
 
 
 def _run_job(contests: list[Contest], job: tuple[int, str]) -> Rollout:

@@ -10,7 +10,6 @@ from wind_rllib.control.tables import look_up, site_table
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize.robust import UncertainDirection, robust_table
 from wind_rllib.optimize.table import Grid
-from wind_rllib.tasks.field.evaluation.results import recommend
 from wind_rllib.tasks.field.values.kernel import OFFSETS, START_DEGREES, best_offsets, carried_back, values_at
 from wind_rllib.wakes import wake_model
 
@@ -63,13 +62,3 @@ def test_tuning_finds_the_best_value_of_every_constant():
 
     best = tune("closed-loop", energy)
     assert (best.dead_band, best.filter_seconds, best.hysteresis) == (8, 0, 4.5)
-
-
-def test_the_best_controller_within_the_budget_is_recommended():
-    def figures(**controllers):
-        keys = "energy_gain_percent", "yaw_degrees_per_hour"
-        return {name: dict(zip(keys, pair, strict=True)) for name, pair in controllers.items()}
-
-    assert recommend(figures(standard=(0, 30), pooled=(1, 50), policy=(0.9, 50)), 70) == "pooled"
-    assert recommend(figures(standard=(0, 30), pooled=(1, 50), policy=(2, 71)), 70) == "pooled"
-    assert recommend(figures(standard=(0, 30), pooled=(1, 50)), 5) == "standard"

@@ -1,5 +1,6 @@
 """The report of a field run."""
 
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,11 @@ from matplotlib.figure import Figure
 from wind_rllib.charts import BLUE, DARK, GREEN, GREY, ORANGE, PURPLE, finish, panels, plain_label
 from wind_rllib.control.site import Site
 from wind_rllib.core.report import as_pictures, plot_learning_curve
-from wind_rllib.core.tables import cell
+from wind_rllib.core.tables import Rows, cell
 from wind_rllib.core.task import LearningCurve, Report, Results
 from wind_rllib.plant.comparison import Comparison
-from wind_rllib.tasks.field.evaluation.summary import gain_text, table_rows, verdicts
-from wind_rllib.tasks.field.evaluation.validation import FieldValidator
+from wind_rllib.tasks.field.evaluation import exposure, summary
+from wind_rllib.tasks.field.evaluation.validation import GAIN, GAIN_AT_BUDGET
 
 COLOURS = {"standard": GREY, "pooled": PURPLE, "robust-table": GREEN, "closed-loop": ORANGE, "policy": BLUE}
 GAIN_LABEL = "Energy gain over standard (%)"
@@ -32,27 +33,66 @@ def make_report(
         site: The farm.
     """
     controllers = results["controllers"]
-    best = controllers[results["recommended"]]
+    recommended = results["recommended"]
+    best = controllers[recommended]
     closed_loop = {"closed-loop": controllers["closed-loop"]["validation_gain_percent"]}
-    key = FieldValidator.key
+    key = GAIN_AT_BUDGET if site.env.budget_hours else GAIN
     figures = {
+        "by_travel": _by_travel(results),
         "robustness": _robustness(results),
         "sectors": _by_sector(test, list(controllers)[1:]),
-        "in_time": _in_time(test, results["recommended"], site),
+        "in_time": _in_time(test, recommended, site),
         "curve": plot_learning_curve(curve, key, GAIN_LABEL, key, closed_loop),
     }
     leads = controllers.get("policy", {}).get("lead_over", {})
+    equal_travel = results["by_travel"]["policy_lead"]
     context = {
         "best": best,
-        "gain": gain_text(best),
+        "gain": summary.gain_text(best),
         "gain_mwh": cell(best["energy_gain_mwh"], best["energy_gain_mwh_interval"], "+,.0f"),
-        "verdicts": verdicts(results),
-        "leads": {name: cell(lead["points"], lead["interval"], "+.2f") for name, lead in leads.items()},
-        "rows": table_rows(results),
+        "verdicts": summary.verdicts(results),
+        "findings": summary.findings(results),
+        "leads": {name: summary.lead_text(lead) for name, lead in leads.items()},
+        "equal_travel": summary.equal_travel_text(equal_travel) if equal_travel else "",
+        "rows": summary.table_rows(results),
+        "split_rows": summary.table_rows(results, summary.SPLIT),
+        "hours_rows": _hours_rows(results["yaw_hours"], recommended),
         "facts": facts,
         "pictures": as_pictures(figures),
     }
-    return Report(Path(__file__).with_name("report.html"), results, context)
+    shown = list(dict.fromkeys([recommended, "standard"]))
+    hours = exposure.yaw_hours_csv(test, shown, site.farm.names, results["yaw_hours"]["out_of_hours"])
+    return Report(Path(__file__).with_name("report.html"), results, context, {exposure.FILE_NAME: hours})
+
+
+def _hours_rows(yaw_hours: dict[str, Any], name: str) -> Rows:
+    """One controller's hours by wind speed and yaw, under their sums and those of standard yawing."""
+    hours, standard = (np.array(yaw_hours["controllers"][one]) for one in (name, "standard"))
+    rows = {f"All, {name}": hours.sum(axis=0), "All, standard": standard.sum(axis=0)}
+    edges = yaw_hours["speed_edges"]
+    speeds = [f"Below {edges[0]:g}", *(f"{low:g} to {high:g}" for low, high in pairwise(edges))]
+    labels = [*speeds, f"Above {edges[-1]:g}"]
+    rows |= {f"{label} m/s": row for label, row in zip(labels, hours, strict=True) if row.any()}
+    edges = yaw_hours["yaw_edges"]
+    middles = [f"{(low + high) / 2:g}°" for low, high in pairwise(edges)]
+    header = ["Wind speed", f"< {edges[0]:g}°", *middles, f"> {edges[-1]:g}°"]
+    return [header, *([label, *(f"{one:,.0f}" if one else "" for one in row)] for label, row in rows.items())]
+
+
+def _by_travel(results: Results) -> Figure:
+    """Each controller's gain against its mean travel."""
+    figure, (axes,) = panels(1, 1, height=4)
+    for name, points in results["by_travel"]["controllers"].items():
+        gains, bars = _gains(points)
+        travel = [point["yaw_degrees_per_hour"] for point in points]
+        axes.errorbar(travel, gains, bars, color=COLOURS[name], marker="o", elinewidth=0.6, label=name)
+    standard = results["controllers"]["standard"]["yaw_degrees_per_hour"]
+    axes.plot(standard, 0, "s", color=COLOURS["standard"], label="standard")
+    axes.axvline(results["travel_budget"], color=DARK, linestyle=":", label="budget")
+    axes.axhline(0, color=GREY)
+    finish(axes, "Mean yaw travel (° an hour)", GAIN_LABEL)
+    figure.legend(frameon=False, loc="outside upper center", ncols=6)
+    return figure
 
 
 def _robustness(results: Results) -> Figure:
@@ -108,9 +148,9 @@ def _in_time(test: Comparison, name: str, site: Site) -> Figure:
     deviation = episodes.variation.deviation[1:, episode]
     direction = episodes.wind.direction[1:, episode, None] + deviation
     steered = np.abs(test.rollouts[name].yaw[:, episode] + deviation) * episodes.running[1:, episode]
-    turbine = int(steered.mean(axis=0).argmax())
+    turbine = int(np.arange(len(site.farm))[test.controlled][steered.mean(axis=0)[test.controlled].argmax()])
     wind = np.unwrap(direction[:, turbine], period=360)
-    minutes = np.arange(1, len(wind) + 1) * site.env.step_seconds / 60
+    minutes = np.linspace(0, 60 * site.env.episode_steps * site.env.step_hours, len(wind) + 1)[1:]
     figure, (axes,) = panels(1, 1)
     axes.plot(minutes, wind, color="black", linewidth=1, linestyle=":", label="true wind")
     for shown in dict.fromkeys(["standard", "robust-table", name]):

@@ -1,6 +1,7 @@
 """From a stored field run to its controllers."""
 
 import json
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,7 +45,8 @@ def load_controller(
         return FieldController(name, partial(Baselines(site).make, name, tuning(folder, name)), offsets)
     if policy is None:
         raise InputError(f"{folder}: holds no trained policy. Choose from: {', '.join(NAMES)}.")
-    return FieldController(name, policy_maker(site, policy), offsets)
+    price = _travel_price(folder) if config.env.budget_hours else 1.0
+    return FieldController(name, policy_maker(site, policy, price), offsets)
 
 
 def northing(sensors: ScadaSettings, farm: Farm) -> Floats:
@@ -70,6 +72,19 @@ def tuning(folder: Path, name: str) -> Tuning:
         return Tuning(**results["controllers"][name]["tuning"])
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{folder / 'results.json'}: damaged: it has no valid tuning of {name}.") from None
+
+
+def _travel_price(folder: Path) -> float:
+    """The policy's, as tuned. An unfinished run has none yet, and leaves the budget to the allowance."""
+    path = folder / "results.json"
+    if not path.is_file():
+        notify(f"{folder}: the policy's price of travel is not tuned yet. Finish the run to meet the budget.")
+        return 1.0
+    results = _results(folder)
+    with suppress(KeyError, TypeError):
+        if 0 < (price := results["controllers"]["policy"]["tuning"]["travel_price"]) < np.inf:
+            return float(price)
+    raise InputError(f"{path}: damaged: it has no valid tuning of policy.")
 
 
 def _results(folder: Path) -> Results:

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from wind_rllib.control.classical import NAMES, Baselines, Tuning
+from wind_rllib.control.classical import Baselines, Tuning
 from wind_rllib.control.deployed import FieldController
 from wind_rllib.control.site import Site
 from wind_rllib.core.env import BatchEnv
@@ -17,6 +17,7 @@ from wind_rllib.core.task import Compute, LearningCurve, Report, Results, ShowsI
 from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize.table_files import TableFiles, closed
+from wind_rllib.plant.pace import in_minute_steps
 from wind_rllib.plant.simulator import KIND, PlantSimulator
 from wind_rllib.plant.trial import Maker, Trial
 from wind_rllib.remote.simulators import Simulator, Simulators
@@ -29,11 +30,14 @@ from wind_rllib.tasks.field.config import FieldConfig
 from wind_rllib.tasks.field.env.batch import FieldEnv, training_turbines
 from wind_rllib.tasks.field.env.scenario import FieldScenario
 from wind_rllib.tasks.field.env.served import ServedEnv
-from wind_rllib.tasks.field.evaluation.results import evaluate
+from wind_rllib.tasks.field.evaluation.climate import why_not_a_year
+from wind_rllib.tasks.field.evaluation.results import Trials, evaluate
 from wind_rllib.tasks.field.evaluation.summary import summarize
-from wind_rllib.tasks.field.evaluation.validation import FieldValidator, policy_maker, tuned
+from wind_rllib.tasks.field.evaluation.tuning import Tuner
+from wind_rllib.tasks.field.evaluation.validation import FieldValidator
 from wind_rllib.tasks.field.observations import observation_space
 from wind_rllib.wakes.base import WakeModel
+from wind_rllib.wakes.bastankhah import Bastankhah
 from wind_rllib.wakes.dynamiks import Dynamiks
 
 if TYPE_CHECKING:
@@ -64,7 +68,7 @@ class FieldTask(
 
     Attributes:
         site: What controllers know of the farm.
-        scenario: What episodes are drawn from.
+        scenario: What training episodes are drawn from. Held-out ones take steps of a minute at most.
         model: The config's wake model, as `Plant` takes it.
     """
 
@@ -86,47 +90,52 @@ class FieldTask(
             farm, self.model, env=config.env, sensors=config.sensors, wind=wind, physics=config.physics
         )
         second = config.evaluation.second_wake_model or PAIRWISE
+        if second == Bastankhah.name and config.wind.veer:
+            notify(f"The second wake model, {second}, has no veer, so wind.veer is left out there.")
+            config = config.model_copy(update={"wind": config.wind.model_copy(update={"veer": None})})
         self._second_model = plant_model(config, farm, second, "evaluation.second_wake_model", self._air)
-        self._tunings: dict[str, Tuning] = {}
 
     def __getstate__(self) -> dict[str, Any]:
         """Env runners need none of the large things that evaluation keeps."""
-        kept = "design", "validation", "test", "baselines"
+        kept = "design", "validation", "test", "baselines", "tuner", "_untrained"
         return {name: value for name, value in vars(self).items() if name not in kept}
 
     @cached_property
     def design(self) -> Trial:
         """Validation wind in the pairwise model, which tunes the baselines and chooses the saved policy."""
-        is_slow = self.evaluates_in_pool or _cost(self.model) > AFFORDABLE_COST
-        count = None if is_slow else self.config.evaluation.validation_episodes
-        return self._held_out("validation", count, None, 1)
+        count = None if self._is_slow else self.config.evaluation.validation_episodes
+        return self._held_out("validation", count, None)
 
     @cached_property
     def validation(self) -> Trial:
         """Validation wind in the config's wake model, which chooses what to recommend."""
         count = self.config.evaluation.validation_episodes
-        return self._held_out("validation", count, self.model, _cost(self.model))
+        return self._held_out("validation", count, self.model, self.evaluates_in_pool)
 
     @cached_property
     def test(self) -> Trial:
         """The episodes of the report."""
-        cost = max(_cost(self.model), _cost(self._second_model))
-        return self._held_out("test", self.config.evaluation.test_episodes, self.model, cost)
+        return self._held_out(
+            "test", self.config.evaluation.test_episodes, self.model, self.evaluates_in_pool
+        )
 
     @cached_property
     def baselines(self) -> Baselines:
         """Makes the baselines of the farm."""
         return Baselines(self.site)
 
+    @cached_property
+    def tuner(self) -> Tuner:
+        """Tunes the baselines and a policy's price of travel, and makes the tuned controllers."""
+        return Tuner(self.site, self.baselines, self.design)
+
     def tuning(self, name: str) -> Tuning:
         """Give a baseline's constants, which are tuned on the validation wind when first asked for."""
-        if name not in self._tunings:
-            self._tunings[name] = tuned(self.design, self.baselines, name)
-        return self._tunings[name]
+        return self.tuner.tuning(name)
 
     def baseline(self, name: str) -> Maker:
         """Give what makes a tuned baseline's controllers."""
-        return partial(self.baselines.make, name, self.tuning(name))
+        return self.tuner.baseline(name)
 
     def check(self) -> None:
         sizes = {
@@ -138,6 +147,8 @@ class FieldTask(
         wind = self.config.wind
         if density := wind.air_density or self._air.air_density:
             notify(f"A field task does not adjust the turbines' power curves to air of {density:g} kg/m³.")
+        if self.config.evaluation.annual_energy_mwh and (reason := why_not_a_year(self.scenario.wind)):
+            notify(f"evaluation.annual_energy_mwh is not used: {reason}, so no gain is given in MWh a year.")
         if wind.veer and (self.model is None or isinstance(self.model, Dynamiks)):
             raise InputError(f"wind.veer: the wake model {self.config.wake_model} has none.")
         if isinstance(self.model, Dynamiks) and len(self.site.farm) > SMALL_FARM:
@@ -150,10 +161,17 @@ class FieldTask(
             model = "of the pool's simulators"
         elif self.model and not config.remote.workers:
             model += f" (controllers are made in {PAIRWISE})"
+        env = config.env
+        budget = f"{env.travel_budget:g}° a turbine and hour"
+        budget = (
+            f"{budget}, as a mean over {env.budget_hours:g} hours"
+            if env.budget_hours
+            else f"at most {budget}"
+        )
         return [
             f"Farm:  {config.farm.layout}, {self.site.farm.describe()}; wake model {model}",
             f"Wind:  {self.scenario.wind.describe()}",
-            f"Yaw:   {config.env.yaw_rate:g}°/s, at most {config.env.travel_budget:g}° a turbine and hour",
+            f"Yaw:   {env.yaw_rate:g}°/s, {budget}",
         ]
 
     def describe_inputs(self) -> list[str]:
@@ -197,7 +215,8 @@ class FieldTask(
 
     def validator(self, compute: Compute) -> Validator["FieldPolicy"]:
         trial = replace(self.validation, pool=compute.pool) if compute.pool else self.design
-        return FieldValidator(self.site, trial, self.baseline("standard"))
+        travel_value = self.tuner.travel_value(self._untrained) if self.config.env.budget_hours else None
+        return FieldValidator(self.site, trial, self.baseline("standard"), travel_value)
 
     def evaluate(self, policy: "FieldPolicy", curve: LearningCurve, compute: Compute) -> Report:
         return self._report(policy, curve, compute)
@@ -207,7 +226,8 @@ class FieldTask(
 
     def optimize(self, compute: Compute) -> Report:
         report = self._report(None, [], compute)
-        return replace(report, files=self._table_files(self.tuning("robust-table")).named("yaw_table.csv"))
+        table = self._table_files(self.tuning("robust-table")).named("yaw_table.csv")
+        return replace(report, files=report.files | table)
 
     def export(self, policy: "FieldPolicy", folder: Path) -> TableFiles:
         notify("A field policy decides from past readings and has no table. This is the run's robust-table.")
@@ -224,11 +244,26 @@ class FieldTask(
     ) -> FieldController:
         return stored.load_controller(config, policy, folder, name, farm)
 
-    def _held_out(self, split: HeldOut, count: int | None, model: WakeModel | None, cost: float) -> Trial:
-        affordable = int(TURBINES[split] / len(self.site.farm) / max(cost / AFFORDABLE_COST, 1))
-        count = count or min(max(affordable, FEWEST_EPISODES), MOST_EPISODES[split])
-        episodes = self.scenario.held_out(split, self.config.evaluation.seed, count)
-        return Trial(self.scenario, episodes).in_model(model)
+    @property
+    def _is_slow(self) -> bool:
+        return self.evaluates_in_pool or _cost(self.model) > AFFORDABLE_COST
+
+    @cached_property
+    def _untrained(self) -> "FieldPolicy":
+        return self.make_policy({})
+
+    def _held_out(
+        self, split: HeldOut, count: int | None, model: WakeModel | None, in_pool: bool = False
+    ) -> Trial:
+        """A pool's simulators keep the config's step."""
+        scenario = self.scenario if in_pool else in_minute_steps(self.scenario)
+        longer = scenario.env.episode_steps / self.scenario.env.episode_steps
+        count = count or self._affordable_episodes(split, model, longer)
+        return Trial(scenario, scenario.held_out(split, self.config.evaluation.seed, count)).in_model(model)
+
+    def _affordable_episodes(self, split: HeldOut, model: WakeModel | None, longer: float = 1.0) -> int:
+        count = int(TURBINES[split] / len(self.site.farm) / max(_cost(model) / AFFORDABLE_COST, longer**0.5))
+        return min(max(count, FEWEST_EPISODES), MOST_EPISODES[split])
 
     def _table_files(self, tuning: Tuning) -> TableFiles:
         farm = self.site.farm
@@ -239,16 +274,15 @@ class FieldTask(
     def _report(self, policy: "FieldPolicy | None", curve: LearningCurve, compute: Compute) -> Report:
         from wind_rllib.tasks.field.report import make_report  # loads Matplotlib
 
-        makers = {name: self.baseline(name) for name in NAMES}
-        if policy:
-            makers["policy"] = policy_maker(self.site, policy)
-            makers["untrained"] = policy_maker(self.site, self.make_policy({}))
-        validation = replace(self.validation, pool=compute.pool)
         test = replace(self.test, pool=compute.pool)
-        second = self.test.in_model(self._second_model)
-        results, comparison = evaluate(
-            self.config, makers, self._tunings, validation, test, second, compute.map
-        )
+        second = test.in_model(self._second_model)
+        if _cost(self._second_model) > max(_cost(self.model), AFFORDABLE_COST):
+            count = self._affordable_episodes("test", self._second_model)
+            second = replace(second, episodes=second.episodes[:count])
+        quick = self._held_out("test", self.config.evaluation.test_episodes, None) if self._is_slow else test
+        trials = Trials(replace(self.validation, pool=compute.pool), test, second, quick)
+        policies = {"untrained": self._untrained, "policy": policy} if policy else {}
+        results, comparison = evaluate(self.config, self.tuner, policies, trials, compute.map)
         return make_report(results, comparison, curve, self.describe(), self.site)
 
 

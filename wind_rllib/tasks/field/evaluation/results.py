@@ -1,121 +1,189 @@
 """The content of a field run's results.json."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
-from wind_rllib.arrays import Floats
-from wind_rllib.control.classical import NAMES, SEARCHED, Tuning
+from wind_rllib.arrays import ParallelMap
+from wind_rllib.control.classical import NAMES, SEARCHED
 from wind_rllib.core.task import Results
-from wind_rllib.optimize import ParallelMap
 from wind_rllib.plant.comparison import MWH_A_YEAR, Comparison
-from wind_rllib.plant.trial import Maker, Trial, compare_all
+from wind_rllib.plant.trial import Trial, compare_all
 from wind_rllib.progress import say
+from wind_rllib.site.plant_models import PAIRWISE
 from wind_rllib.tasks.field.config import FieldConfig
+from wind_rllib.tasks.field.evaluation.choice import recommend
+from wind_rllib.tasks.field.evaluation.climate import why_not_a_year
+from wind_rllib.tasks.field.evaluation.curves import Family, travel_curves
+from wind_rllib.tasks.field.evaluation.exposure import yaw_hours
+from wind_rllib.tasks.field.evaluation.tuning import Tuner
+
+if TYPE_CHECKING:
+    from wind_rllib.tasks.field.policy import FieldPolicy
+
+FACING = "facing"  # `closed-loop`'s estimate of the wind, without offsets
+# For each controller, the one that knows the wind as well and only faces it.
+WITHOUT_STEERING = {"robust-table": "pooled", "closed-loop": FACING, "policy": FACING, "untrained": FACING}
+HOURS_A_YEAR = 8766.0
+HOURS_OTHERWISE = 1000.0
+
+
+@dataclass(frozen=True)
+class Trials:
+    """The episodes of a report.
+
+    Attributes:
+        validation: Those that choose what to recommend.
+        test: Those of the headline.
+        second: The first of the test episodes, or all of them, in the second wake model.
+        quick: Those of the curves and of the errors' sources: `test` itself, or test wind in `pairwise` if
+            the run's own plant is slow.
+    """
+
+    validation: Trial
+    test: Trial
+    second: Trial
+    quick: Trial
 
 
 def evaluate(
     config: FieldConfig,
-    makers: dict[str, Maker],
-    tunings: dict[str, Tuning],
-    validation: Trial,
-    test: Trial,
-    second: Trial,
+    tuner: Tuner,
+    policies: dict[str, "FieldPolicy"],
+    trials: Trials,
     parallel_map: ParallelMap,
 ) -> tuple[Results, Comparison]:
     """Choose what to recommend, and compare all controllers.
 
     Args:
         config: The configuration of the run.
-        makers: Of the baselines, and of `policy` and `untrained` if the run has a policy.
-        tunings: The baselines' constants.
-        validation: The episodes that choose.
-        test: The episodes of the headline.
-        second: The same in the second wake model.
+        tuner: Tunes and makes the controllers.
+        policies: `untrained` and `policy`, if the run has a policy.
+        trials: The episodes.
         parallel_map: Like `map`, and free to do the work elsewhere.
 
     Returns:
         The results, and the outcomes behind the headline.
     """
-    deployable = {name: make for name, make in makers.items() if name != "untrained"}
+    families: dict[str, Family] = {name: partial(tuner.baseline, name) for name in NAMES}
+    families |= {name: partial(tuner.follower, policy) for name, policy in policies.items()}
+    makers = {name: family(1.0) for name, family in families.items()} | {FACING: tuner.facing()}
+    families.pop("untrained", None)
+    deployable = {name: makers[name] for name in families}
+
     model = "pool" if config.remote.broker else str(config.wake_model)
     second_name = config.evaluation.second_wake_model
     errors = sorted(set(config.evaluation.direction_errors))
-    repeats = [test.with_direction_error(degrees) for degrees in errors]
+    repeats = [trials.test.with_direction_error(degrees) for degrees in errors]
     if has_second := second_name not in (None, model):
-        repeats.append(second)
+        repeats.append(trials.second)
     say("Running the controllers on the validation wind and the test wind")
-    contests = [(validation, deployable), (test, makers), *((trial, deployable) for trial in repeats)]
-    chooser, headline, *repeated = compare_all(contests, parallel_map)
-    validated = gains(chooser)
-    controllers = {name: metrics(headline, name) for name in deployable}
-    for name, figures in controllers.items():
-        figures["validation_gain_percent"] = validated[name]["energy_gain_percent"]
-        if name in NAMES:
-            figures["tuning"] = tunings[name].model_dump(include=set(SEARCHED[name]))
+    contests = [(trials.validation, deployable), (trials.test, makers)]
+    chooser, headline, *repeated = compare_all(
+        contests + [(trial, deployable) for trial in repeats], parallel_map
+    )
+    recommended = recommend(chooser, config.env.travel_budget)
+    no_year = why_not_a_year(trials.test.scenario.wind)
+    simulated_mwh = float(headline.reference_power.mean()) * MWH_A_YEAR
+    annual_mwh = None if no_year else config.evaluation.annual_energy_mwh or simulated_mwh
+
+    def figures_of(name: str) -> dict[str, Any]:
+        if name in policies:
+            tuning = {"travel_price": tuner.travel_price(policies[name])}
         else:
-            figures["lead_over"] = {
-                other: dict(zip(("points", "interval"), headline.lead(name, other), strict=True))
-                for other in (*NAMES[1:], "untrained")
-            }
+            tuning = tuner.tuning(name).model_dump(include=set(SEARCHED[name]))
+        return metrics(headline, name, annual_mwh) | _split(headline, name) | {"tuning": tuning}
+
+    controllers = {name: figures_of(name) for name in deployable}
+    for name, figures in controllers.items():
+        figures["validation_gain_percent"] = chooser.gain(name)["energy_gain_percent"]
+        figures["validation_lead"] = _lead(chooser, name, recommended)
+    if policies:
+        leads = {other: _lead(headline, "policy", other) for other in (*NAMES[1:], "untrained")}
+        controllers["policy"]["lead_over"] = leads
+
+    say("Running them with more travel and with less")
+    is_quick = trials.quick is trials.test
+    curves = travel_curves(
+        trials.quick, families, parallel_map=parallel_map, known=headline if is_quick else None
+    )
     results: Results = {
-        "recommended": recommend(validated, config.env.travel_budget),
+        "recommended": recommended,
         "wake_model": model,
-        "test_episodes": len(test.episodes),
+        "test_episodes": len(trials.test.episodes),
         "travel_budget": config.env.travel_budget,
+        "budget_hours": config.env.budget_hours,
         "controllers": controllers,
-        "untrained_policy": metrics(headline, "untrained") if "untrained" in makers else None,
+        "untrained_policy": figures_of("untrained") if policies else None,
+        "annual_energy": {
+            "why_not": no_year,
+            "simulated_mwh": None if no_year else simulated_mwh,
+            "real_mwh": config.evaluation.annual_energy_mwh,
+        },
+        "by_travel": {
+            "wake_model": model if is_quick else PAIRWISE,
+            "controllers": {name: curves.points(name) for name in curves.labels},
+            "policy_lead": curves.lead("policy") if policies else None,
+        },
         "by_direction_error": [
             {"degrees": degrees, "controllers": gains(biased)}
             for degrees, biased in zip(errors, repeated, strict=False)
         ],
         "second_wake_model": None,
+        "yaw_hours": yaw_hours(headline, list(deployable), HOURS_OTHERWISE if no_year else HOURS_A_YEAR),
     }
     if has_second:
-        results["second_wake_model"] = {"name": str(second_name), "controllers": gains(repeated[-1])}
+        count = len(trials.second.episodes)
+        results["second_wake_model"] = {
+            "name": str(second_name),
+            "test_episodes": count,
+            "controllers": gains(repeated[-1]),
+            "gain_in_first_model_percent": {name: headline.gain_in_first(name, count) for name in deployable},
+        }
     return results, headline
 
 
-def gain_and_travel(comparison: Comparison, name: str) -> dict[str, Any]:
-    """Give a controller's energy gain with its interval, and its mean travel."""
-    travel = _mean_of_turbines(comparison, comparison.rollouts[name].travel)
-    return comparison.gain(name) | {"yaw_degrees_per_hour": travel}
-
-
 def gains(comparison: Comparison) -> dict[str, dict[str, Any]]:
-    """Give `gain_and_travel` of every controller."""
-    return {name: gain_and_travel(comparison, name) for name in comparison.rollouts}
+    """Give every controller's energy gain with its interval, and its mean travel."""
+    return {name: comparison.gain_and_travel(name) for name in comparison.rollouts}
 
 
-def metrics(comparison: Comparison, name: str) -> dict[str, Any]:
-    """Give all of a controller's figures for results.json."""
+def metrics(comparison: Comparison, name: str, annual_mwh: float | None = None) -> dict[str, Any]:
+    """Give a controller's figures for results.json.
+
+    Args:
+        comparison: The rollouts.
+        name: The controller.
+        annual_mwh: What the farm makes in a year with standard yawing. Without it, figures in MWh are None.
+    """
     rollout = comparison.rollouts[name]
-    gain = gain_and_travel(comparison, name)
-    one_percent = float(comparison.reference_power.mean()) * MWH_A_YEAR / 100
-    ends = gain["energy_gain_interval"]
+    gain = comparison.gain_and_travel(name)
     sectors = {middle: value for middle, value in comparison.by_sector(name).items() if value is not None}
     worst = min(sectors, key=sectors.__getitem__)
-    return gain | {
-        "energy_gain_mwh": float(comparison.surplus(name).mean()) * MWH_A_YEAR,
-        "energy_gain_mwh_interval": ends and [end * one_percent for end in ends],
-        "annual_energy_mwh": float(rollout.power.mean()) * MWH_A_YEAR,
-        "most_yaw_degrees_per_hour": float(rollout.travel.max()),
-        "yaw_starts_per_hour": _mean_of_turbines(comparison, rollout.starts),
+    in_mwh = dict.fromkeys(["energy_gain_mwh", "energy_gain_mwh_interval", "annual_energy_mwh"])
+    if annual_mwh:
+        ends = gain["energy_gain_interval"]
+        in_mwh["energy_gain_mwh"] = gained = gain["energy_gain_percent"] * annual_mwh / 100
+        in_mwh["energy_gain_mwh_interval"] = ends and [end * annual_mwh / 100 for end in ends]
+        in_mwh["annual_energy_mwh"] = annual_mwh + gained
+    return {
+        **gain,
+        **in_mwh,
+        "most_yaw_degrees_per_hour": float(rollout.travel[:, comparison.controlled].max()),
+        "yaw_starts_per_hour": float(rollout.starts[:, comparison.controlled].mean()),
         "worst_sector_degrees": worst,
         "worst_sector_gain_percent": sectors[worst],
         "worst_decile_gain_percent": comparison.worst_decile(name),
     }
 
 
-def _mean_of_turbines(comparison: Comparison, values: Floats) -> float:
-    """The mean of (episodes, turbines), without the turbines that are switched off."""
-    return float(values[:, comparison.episodes.running.any(axis=(0, 1))].mean())
+def _split(comparison: Comparison, name: str) -> dict[str, Any]:
+    """A gain's two parts, which add up to it."""
+    facing = WITHOUT_STEERING.get(name, name)
+    keys = "facing_points", "facing_interval", "steering_points", "steering_interval"
+    parts = *comparison.lead(facing, comparison.reference), *comparison.lead(name, facing)
+    return dict(zip(keys, parts, strict=True))
 
 
-def recommend(gains: dict[str, dict[str, Any]], budget: float) -> str:
-    """The controller with the most gain among those within the travel budget; of equals, the first.
-
-    If the wind itself turns by more than the budget, it is the one that travels least.
-    """
-    within = [name for name, figures in gains.items() if figures["yaw_degrees_per_hour"] <= budget]
-    if not within:
-        return min(gains, key=lambda name: gains[name]["yaw_degrees_per_hour"])
-    return max(within, key=lambda name: gains[name]["energy_gain_percent"] or 0.0)
+def _lead(comparison: Comparison, name: str, other: str) -> dict[str, Any]:
+    return dict(zip(("points", "interval"), comparison.lead(name, other), strict=True))

@@ -15,6 +15,11 @@ COLUMNS = (
     Column("Worst sector, %", "worst_sector_gain_percent", None, "+.2f"),
     Column("Worst decile, %", "worst_decile_gain_percent", None, "+.2f"),
 )
+SPLIT = (
+    GAIN,
+    Column("Facing the wind better, points", "facing_points", "facing_interval", "+.2f"),
+    Column("Steering, points", "steering_points", "steering_interval", "+.2f"),
+)
 SURVIVING_SHARE = 0.5  # of the headline gain
 
 
@@ -39,20 +44,26 @@ def verdicts(results: Results) -> dict[str, bool]:
     """
     name = results["recommended"]
     if name == "standard":
-        return {"Nothing did better than standard yawing on the validation wind.": True}
+        return {"Nothing did significantly better than standard yawing on the validation wind.": True}
     headline = results["controllers"][name]
     checks = {}
     if errors := results["by_direction_error"]:
         worst = min(errors, key=lambda one: one["controllers"][name][GAIN.key] or 0.0)
         span = f"with all vanes off by up to {errors[-1]['degrees']:g}° (at worst, at {worst['degrees']:g}°)"
-        checks[span] = worst["controllers"][name]
+        checks[span] = worst["controllers"][name], headline[GAIN.key]
     if second := results["second_wake_model"]:
-        checks[f"in the wake model {second['name']}"] = second["controllers"][name]
+        where, before = f"in the wake model {second['name']}", headline[GAIN.key]
+        if second.get("test_episodes") not in (None, results.get("test_episodes")):
+            before = second["gain_in_first_model_percent"][name]
+            where += (
+                f" ({second['test_episodes']} episodes, which gave {cell(before, None, GAIN.form)} % before)"
+            )
+        checks[where] = second["controllers"][name], before
     sentences = {} if _is_certain(headline) else {"On the test wind the gain cannot be told from zero.": True}
-    for where, figures in checks.items():
+    for where, (figures, before) in checks.items():
         if not _is_certain(figures):
             verdict = "is not shown to survive" if (figures[GAIN.key] or 0) > 0 else "does not survive"
-        elif figures[GAIN.key] < SURVIVING_SHARE * (headline[GAIN.key] or 0):
+        elif figures[GAIN.key] < SURVIVING_SHARE * (before or 0):
             verdict = "is more than halved"
         else:
             verdict = "survives"
@@ -60,11 +71,52 @@ def verdicts(results: Results) -> dict[str, bool]:
     return sentences
 
 
+def findings(results: Results) -> list[str]:
+    """Say where the recommended controller's gain comes from, and why no other is recommended.
+
+    What the results do not hold is left out, since those of an earlier release hold less.
+    """
+    name = results["recommended"]
+    controllers = results["controllers"]
+    best = controllers[name]
+    sentences = []
+    if name == "pooled":
+        sentences.append("All of its gain comes from facing the wind better: it steers no wakes.")
+    elif name != "standard" and "facing_points" in best:
+        facing, steering = (cell(best[one.key], best[one.interval_key], one.form) for one in SPLIT[1:])
+        sentences.append(
+            f"Of its gain, {facing} points come from facing the wind better, and {steering} from steering."
+        )
+    leads = {other: one["validation_lead"] for other, one in controllers.items() if "validation_lead" in one}
+    ahead = max(leads, key=lambda other: leads[other]["points"] or 0.0, default=name)
+    if ahead != name and (leads[ahead]["points"] or 0.0) > 0:
+        ends = leads[ahead]["interval"]
+        why = "travels more than the budget" if ends and ends[0] > 0 else "that lead is not significant"
+        sentences.append(f"On validation wind {ahead} led it by {lead_text(leads[ahead])} points, but {why}.")
+    return sentences
+
+
+def lead_text(lead: dict[str, Any]) -> str:
+    """A lead in points with its interval."""
+    return cell(lead["points"], lead["interval"], "+.2f")
+
+
+def equal_travel_text(lead: dict[str, Any]) -> str:
+    """The policy's lead over the best table at equal travel, as `TravelCurves.lead` gives it."""
+    times = (
+        f", or {cell(lead['times'], lead['times_interval'], '.2f')} times its gain" if lead["times"] else ""
+    )
+    return (
+        f"At {lead['yaw_degrees_per_hour']:.0f}° an hour for both, the policy's gain less that of the best "
+        f"table, {lead['over']}, is {lead_text(lead)} points{times}."
+    )
+
+
 def summarize(results: Results) -> str:
     """The table and the verdict, for the terminal."""
     table = aligned(table_rows(results, COLUMNS[:1] + COLUMNS[2:5]))
     verdict = f"Recommended: {results['recommended']}. Gains are against standard."
-    return "\n".join([table, verdict, *verdicts(results)])
+    return "\n".join([table, verdict, *findings(results), *verdicts(results)])
 
 
 def _is_certain(figures: dict[str, Any]) -> bool:

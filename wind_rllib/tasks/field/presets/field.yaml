@@ -31,5 +31,6 @@ physics:
   untwists: 0.005
   maintenance: 0.01
   stuck_nacelles: 0.003
+evaluation: {second_wake_model: bastankhah}
 training: {workers: auto}
 stop: {iterations: 80, for_one_worker: true, seconds: 300}
