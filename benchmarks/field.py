@@ -158,7 +158,9 @@ def horns_rev(seeds=3):
         folder, seconds = common.timed(lambda: common.command("field", "train", "field", *words))
     busy = sum(used.values())
     results = common.results_in(folder)
-    common.header("Controller", "Gain, %", "MWh a year", "In `gch`, %", "Vanes off by 8°, %", *WEAR)
+    common.header(
+        "Controller", "Gain, %", "MWh a year", "In the second wake model, %", "Vanes off by 8°, %", *WEAR
+    )
     for name, figures in results["controllers"].items():
         common.row(
             label(name, results),

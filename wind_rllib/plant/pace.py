@@ -50,7 +50,7 @@ class Paced:
         self._readings: list[Arrays] = []
 
     def step(self, heading: Floats, readings: Arrays) -> Floats:
-        """As `FarmControllers.step`, for one of the plant's steps."""
+        """As `FarmControllers.step`, for one of the plant's steps. A nacelle that is to stay may get NaN."""
         if self._parts < 2:
             return self._controllers.step(heading, readings)
         self._readings.append(readings)
@@ -63,7 +63,7 @@ class Paced:
             return self._wanted
         # A drive stops when its move is done, and does not start again if its encoder jumps afterwards.
         self._degrees_left = self._degrees_left - self._largest_turn
-        return np.where(self._degrees_left > 0, self._wanted, heading)
+        return np.where(self._degrees_left > 0, self._wanted, np.nan)
 
 
 def _mean(steps: list[Arrays]) -> Arrays:

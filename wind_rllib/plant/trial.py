@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -99,6 +100,10 @@ class Trial:
         """Give the same trial, but with a bias of this size in all vanes, to one side or the other."""
         sides = np.resize([1.0, -1.0], len(self.episodes))
         return replace(self, episodes=self.episodes.with_shared_bias(degrees * sides))
+
+    def with_errors_in(self, place: Literal["vanes", "encoders"]) -> "Trial":
+        """Give the same trial, but with all lasting errors of direction in the vanes or in the encoders."""
+        return replace(self, episodes=self.episodes.with_errors_in(place))
 
 
 Contest = tuple[Trial, dict[str, Maker]]  # episodes, and the controllers that meet them, by name

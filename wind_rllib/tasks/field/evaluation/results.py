@@ -107,6 +107,7 @@ def evaluate(
     curves = travel_curves(
         trials.quick, families, parallel_map=parallel_map, known=headline if is_quick else None
     )
+    quick_model = model if is_quick else PAIRWISE
     results: Results = {
         "recommended": recommended,
         "wake_model": model,
@@ -121,7 +122,7 @@ def evaluate(
             "real_mwh": config.evaluation.annual_energy_mwh,
         },
         "by_travel": {
-            "wake_model": model if is_quick else PAIRWISE,
+            "wake_model": quick_model,
             "controllers": {name: curves.points(name) for name in curves.labels},
             "policy_lead": curves.lead("policy") if policies else None,
         },
@@ -129,9 +130,19 @@ def evaluate(
             {"degrees": degrees, "controllers": gains(biased)}
             for degrees, biased in zip(errors, repeated, strict=False)
         ],
+        "by_error_source": None,
         "second_wake_model": None,
         "yaw_hours": yaw_hours(headline, list(deployable), HOURS_OTHERWISE if no_year else HOURS_A_YEAR),
     }
+    if recommended != "standard":
+        say(f"Running {recommended} with the errors in the vanes, and in the encoders")
+        pair = {name: makers[name] for name in ("standard", recommended)}
+        moved = [(trials.quick.with_errors_in(place), pair) for place in ("vanes", "encoders")]
+        vanes, encoders = compare_all(moved, parallel_map)
+        sources = {"as_drawn": curves.comparison, "vanes": vanes, "encoders": encoders}
+        results["by_error_source"] = {"wake_model": quick_model} | {
+            source: comparison.gain_and_travel(recommended) for source, comparison in sources.items()
+        }
     if has_second:
         count = len(trials.second.episodes)
         results["second_wake_model"] = {

@@ -37,7 +37,7 @@ def gain_text(figures: dict[str, Any]) -> str:
 
 
 def verdicts(results: Results) -> dict[str, bool]:
-    """Say whether the recommended controller's gain survives a direction error and another wake model.
+    """Say whether the recommended controller's gain survives errors of direction and another wake model.
 
     Returns:
         Sentences, each with whether it is a warning.
@@ -51,6 +51,9 @@ def verdicts(results: Results) -> dict[str, bool]:
         worst = min(errors, key=lambda one: one["controllers"][name][GAIN.key] or 0.0)
         span = f"with all vanes off by up to {errors[-1]['degrees']:g}° (at worst, at {worst['degrees']:g}°)"
         checks[span] = worst["controllers"][name], headline[GAIN.key]
+    if sources := results.get("by_error_source"):
+        where = "if all lasting errors of direction lie in the nacelles' encoders"
+        checks[where] = sources["encoders"], sources["as_drawn"][GAIN.key]
     if second := results["second_wake_model"]:
         where, before = f"in the wake model {second['name']}", headline[GAIN.key]
         if second.get("test_episodes") not in (None, results.get("test_episodes")):
@@ -86,6 +89,14 @@ def findings(results: Results) -> list[str]:
         facing, steering = (cell(best[one.key], best[one.interval_key], one.form) for one in SPLIT[1:])
         sentences.append(
             f"Of its gain, {facing} points come from facing the wind better, and {steering} from steering."
+        )
+    if sources := results.get("by_error_source"):
+        vanes, encoders = (sources[place][GAIN.key] or 0.0 for place in ("vanes", "encoders"))
+        model = f" in {sources['wake_model']}" * (sources["wake_model"] != results["wake_model"])
+        sentences.append(
+            "SCADA cannot tell an error of a vane from one of the nacelle's encoder. The "
+            f"gain{model} is {vanes:+.2f} % with all errors in the vanes and {encoders:+.2f} % with all in "
+            f"the encoders, so {abs(vanes - encoders):.2f} points rest on that."
         )
     leads = {other: one["validation_lead"] for other, one in controllers.items() if "validation_lead" in one}
     ahead = max(leads, key=lambda other: leads[other]["points"] or 0.0, default=name)
