@@ -47,6 +47,15 @@ def test_steering_controllers_spend_the_budget_on_the_wind_that_they_are_tuned_i
         assert 0.9 * BUDGET < task.design.run(make).travel.mean() <= BUDGET
 
 
+def test_validation_scores_a_policy_by_what_it_would_gain_at_the_budget(run):
+    task = run.task
+    validator = task.validator(Compute())
+    score = validator.score(run.policy)
+    at_budget = run.results["controllers"]["policy"]["validation_gain_percent"]
+    assert abs(score["yaw_degrees_per_hour"] - BUDGET) > 5
+    assert abs(score[validator.key] - at_budget) < abs(score["energy_gain_percent"] - at_budget)
+
+
 def test_each_curve_passes_through_the_tuned_controller(run):
     curves = run.results["by_travel"]
     for name in ("robust-table", "closed-loop", "policy"):
