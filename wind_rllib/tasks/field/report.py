@@ -76,7 +76,11 @@ def _hours_rows(yaw_hours: dict[str, Any], name: str) -> Rows:
     edges = yaw_hours["yaw_edges"]
     middles = [f"{(low + high) / 2:g}°" for low, high in pairwise(edges)]
     header = ["Wind speed", f"< {edges[0]:g}°", *middles, f"> {edges[-1]:g}°"]
-    return [header, *([label, *(f"{one:,.0f}" if one else "" for one in row)] for label, row in rows.items())]
+    return [header, *([label, *map(_whole_hours, row)] for label, row in rows.items())]
+
+
+def _whole_hours(hours: float) -> str:
+    return f"{hours:,.0f}" if hours >= 1 else "< 1" if hours else ""
 
 
 def _by_travel(results: Results) -> Figure:
@@ -101,6 +105,9 @@ def _robustness(results: Results) -> Figure:
     models = {results["wake_model"]: results["controllers"]}
     if second := results["second_wake_model"]:
         models[second["name"]] = second["controllers"]
+    labels = [plain_label(Path(name).name) for name in models]
+    if second and second["test_episodes"] < results["test_episodes"]:
+        labels[-1] += f"\n(first {second['test_episodes']} episodes)"
     names = list(results["controllers"])[1:]
     errors = results["by_direction_error"]
     for place, name in enumerate(names):
@@ -112,7 +119,7 @@ def _robustness(results: Results) -> Figure:
         by_model.bar(places, gains, 0.18, yerr=bars, color=COLOURS[name], ecolor=DARK, label=name)
     for axes in (by_error, by_model):
         axes.axhline(0, color=GREY)
-    by_model.set_xticks(range(len(models)), [plain_label(Path(name).name) for name in models])
+    by_model.set_xticks(range(len(models)), labels)
     finish(by_error, "Bias that all vanes share (°)", GAIN_LABEL)
     finish(by_model, "Wake model", "")
     figure.legend(frameon=False, loc="outside upper center", ncols=len(names))
