@@ -176,6 +176,7 @@ def test_the_faults_of_scada_reach_wind_sensors_too(preset):
     assert not repeats().any()
     assert repeats("sensors.dropouts=0.2").mean() == pytest.approx(0.2, abs=0.02)
     assert repeats("sensors.stuck=0.5").any(axis=0).mean() == pytest.approx(0.5, abs=0.1)
+    assert repeats("sensors.frozen_feed=0.5").any(axis=0).mean() == pytest.approx(0.5, abs=0.1)
 
 
 def test_some_of_the_episodes_are_those_episodes():

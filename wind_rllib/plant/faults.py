@@ -5,7 +5,9 @@ import numpy as np
 from wind_rllib.arrays import Arrays, Bools, Floats, Ints
 from wind_rllib.plant.settings import FaultSettings
 
-CALM_SPEED = 4.0  # m/s; below it a vane starts to swing
+CALM_SPEED = 3.0  # m/s; below it a vane starts to swing
+SWING_DEGREES = 60.0  # its standard deviation in still air
+SWING_MEMORY = 0.95  # the share of a swing that is left after a step
 VANE_JUMP_DEGREES = (15.0, 35.0)
 JUMPING_VANES = (0.25, 0.75)  # their share of all
 WRONG_UNITS = {"speed": 3.6, "power": 0.001}  # km/h and kW
@@ -57,8 +59,8 @@ class FeedFaults:
         channels: dict[str, tuple[str, int]],
     ) -> None:
         self._rng = rng
-        self._swing = settings.calm_swing
         count = shape[1]
+        self._swinging = rng.random(count) < settings.swinging_vanes
         self._frozen = spells(rng, shape, settings.frozen_feed)
         self._reordered = spells(rng, shape, settings.wrong_order)
         self._rescaled = spells(rng, shape, settings.wrong_units)
@@ -78,16 +80,18 @@ class FeedFaults:
             for name, (quantity, sensors) in channels.items()
             if quantity == "direction"
         }
+        self._swings = {name: rng.standard_normal(jump.shape) for name, jump in self._jumps.items()}
         self._last: Arrays = {}
 
     def apply(self, moment: int, readings: Arrays, speed: Floats) -> Arrays:
         """Give what is reported of one moment's readings, in a free stream of `speed` m/s, (episodes,)."""
         readings = {name: readings[name] for name in self._orders}
-        if self._swing and (calm := speed < CALM_SPEED).any():
-            swing = self._swing * (1 - speed[calm, None] / CALM_SPEED)
-            for name in self._jumps:
-                swung = readings[name] = readings[name].copy()
-                swung[calm] = (swung[calm] + swing * self._rng.standard_normal(swung[calm].shape)) % 360
+        if (calm := self._swinging & (speed < CALM_SPEED)).any():
+            size = SWING_DEGREES * (calm * (1 - speed / CALM_SPEED))[:, None]
+            for name, swing in self._swings.items():
+                kick = np.sqrt(1 - SWING_MEMORY**2) * self._rng.standard_normal(swing[calm].shape)
+                swing[calm] = SWING_MEMORY * swing[calm] + kick
+                readings[name] = (readings[name] + size * swing) % 360
         if (now := self._jumped[moment, :, None]).any():
             readings |= {name: (readings[name] + now * jump) % 360 for name, jump in self._jumps.items()}
         if (now := self._rescaled[moment, :, None]).any():
@@ -105,8 +109,8 @@ def feed_faults(
     settings: FaultSettings, seed: int | None, shape: tuple[int, int], channels: dict[str, tuple[str, int]]
 ) -> FeedFaults | None:
     """Draw `FeedFaults` from `Episodes.noise_seed`, in a stream of their own. None if none can occur."""
-    chances = settings.vane_jumps, settings.frozen_feed, settings.wrong_units, settings.wrong_order
-    if seed is None or not (settings.calm_swing or any(chances)):
+    of_vanes = settings.swinging_vanes or settings.vane_jumps
+    if seed is None or not (of_vanes or settings.frozen_feed or settings.wrong_units or settings.wrong_order):
         return None
     return FeedFaults(settings, np.random.default_rng(seed).spawn(1)[0], shape, channels)
 

@@ -35,8 +35,8 @@ class FaultSettings(Settings):
 
     dropouts: Fraction = 0.0  # the chance that a reading is missing
     stuck: Fraction = 0.0  # the chance that an instrument repeats itself for a part of an episode
-    calm_swing: Annotated[float, Field(ge=0, le=180)] = 0.0  # degrees of a vane's noise in still air
-    vane_jumps: Fraction = 0.0  # the chance in an episode, like the next three
+    swinging_vanes: Fraction = 0.0  # the chance in an episode, like the next four; it shows only in a calm
+    vane_jumps: Fraction = 0.0
     frozen_feed: Fraction = 0.0
     wrong_units: Fraction = 0.0
     wrong_order: Fraction = 0.0

@@ -13,7 +13,7 @@ sensors:
   anemometer_yaw_asymmetry: [-0.02, 0.02]
   encoder_jumps: 0.003
   missing_headings: 0.005
-  calm_swing: 60
+  swinging_vanes: 0.05
   vane_jumps: 0.002
   frozen_feed: 0.003
   wrong_units: 0.002
