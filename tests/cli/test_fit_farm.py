@@ -13,6 +13,7 @@ from simulated_scada import simulate
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
+from wind_rllib.plant.plant import Plant
 from wind_rllib.scada.fitted import FittedFarm
 from wind_rllib.tasks.loading import build_task, load_config
 
@@ -162,6 +163,37 @@ def test_python_writes_what_the_command_writes_and_returns_a_config_that_trains(
     ]:
         with pytest.raises(wr.InputError, match=message):
             wr.fit_farm(*arguments)
+
+
+def test_the_fitted_plant_travels_and_produces_as_the_farm_does(tmp_path):
+    year = simulate(ROW, 365)
+    words = year.write(tmp_path)
+    hours = (year.table.time - year.table.time.min()).dt.total_seconds() / 3600
+    year.table.assign(nacelle_position=20 * hours % 360).to_csv(words[0], index=False)
+    config = load_config(wr.fit_farm(words[0], words[1:], tmp_path / "out").config)
+    assert config.evaluation.annual_energy_mwh == pytest.approx(3 * 8.766 * year.table.power.mean(), rel=0.01)
+
+    task = build_task(config)
+    episodes = task.scenario.draw(np.random.default_rng(1), 500, "test")
+    plant, standard = Plant(task.scenario, episodes), task.baseline("standard")(500)
+    headings = []
+    while not plant.done:
+        plant.step(standard.step(plant.heading, plant.readings))
+        headings.append(plant.headings[:, 0])
+    means = np.unwrap(headings, period=360, axis=0).reshape(12, 10, 500, 3).mean(axis=1)
+    windy = (episodes.wind.speed.min(axis=0) > 5)[:, None] & episodes.running.all(axis=0)
+    assert 6 * np.abs(np.diff(means, axis=0))[:, windy].mean() == pytest.approx(20, rel=0.12)
+
+
+def test_without_nacelle_positions_or_seasons_a_fit_says_what_it_cannot_match(truth, tmp_path, capsys):
+    words = truth.write(tmp_path)
+    truth.table[:5000].drop(columns="nacelle_position").to_csv(words[0], index=False)
+    assert main(["fit", "farm", *words, "--out", str(tmp_path / "out")]) == 0
+    said = capsys.readouterr()
+    assert "too few nacelle positions" in said.err and "A year's energy" in said.out
+    config = load_config(tmp_path / "out/config.yaml")
+    assert config.evaluation.annual_energy_mwh is None
+    assert config.physics.wander == stored(tmp_path / "out")["noise"]["wander"]
 
 
 def test_a_stored_fit_opens_whole(tmp_path):

@@ -232,3 +232,20 @@ def test_quantiles_agree_with_numpys():
     for share, axis in ((0.5, 1), (0.85, 1), (0.995, 0)):
         np.testing.assert_allclose(quantile(values, share, axis), np.nanquantile(values, share, axis=axis))
     assert np.isnan(quantile(np.full(3, np.nan)))
+
+
+def test_an_offset_that_all_turbines_share_drifts_as_much_as_it_was_made_to(truth):
+    assert fitted(truth).shared_offset_drift_degrees < 1
+    moved = simulate(SIX, 150, jumps=[(one, day, by) for one in range(6) for day, by in [(50, -9), (100, 5)]])
+    expected = np.sqrt(np.mean((moved.offsets - moved.offsets[-1]) ** 2))
+    assert fitted(moved).shared_offset_drift_degrees == pytest.approx(expected, abs=0.5)
+
+
+def test_a_shared_offset_that_creeps_counts_as_drift_and_a_recalibration_does_not():
+    creeping = simulate(SIX, 150, jumps=[(one, day, 0.5) for one in range(6) for day in range(15, 150, 15)])
+    stored = fitted(creeping)
+    claimed = np.mean(list(stored.northing_degrees.values()) - creeping.offsets, axis=1)
+    assert stored.shared_offset_drift_degrees == pytest.approx(np.sqrt(np.mean(claimed**2)), abs=0.5)
+    assert (
+        fitted(simulate(SIX, 150, jumps=[(one, 70, 40) for one in range(6)])).shared_offset_drift_degrees < 1
+    )

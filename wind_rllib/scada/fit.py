@@ -11,7 +11,8 @@ from wind_rllib.scada import calibration
 from wind_rllib.scada.cleaning import WEAK_WAKE, Cause, Cleaned
 from wind_rllib.scada.fitted import Estimate, FittedFarm, FittedWakes, HeldOut, Jump
 from wind_rllib.scada.noise import estimate_noise
-from wind_rllib.scada.northing import Match, Sightings, shared_offsets
+from wind_rllib.scada.northing import Match, Sightings, shared_drift, shared_offsets
+from wind_rllib.scada.operation import annual_energy, producing_travel
 from wind_rllib.scada.patterns import Model, Pattern, Wakes, behind, telling_rows
 from wind_rllib.scada.records import Scada, quantile
 from wind_rllib.scada.speeds import RotorSpeeds, free_stream
@@ -89,6 +90,7 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
     offsets = wrap(vanes.offsets + shared[:, None])
     errors = np.hypot(vanes.errors, matches[-1][1].error)
     claimed = np.isfinite(offsets[-1]) & (errors < LARGEST_ERROR)
+    energy = annual_energy(scada, farm)
     stored = FittedFarm(
         first_day=scada.dates[0],
         last_day=scada.dates[-1],
@@ -100,7 +102,10 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
         northing_doubt=_doubt(matches, scada.dates, claimed.any()),
         wakes=fitted,
         noise=estimate_noise(cleaned, aligned, running, speeds, farm),
-        cannot_tell=_cannot_tell(scada),
+        cannot_tell=_cannot_tell(scada, energy),
+        shared_offset_drift_degrees=shared_drift(sightings, model.pattern(wakes), matches, offsets),
+        producing_yaw_degrees_per_hour=producing_travel(scada, farm),
+        annual_energy_mwh=energy,
     )
     return FarmFit(stored, wind, offsets, wrap(vanes.daily + shared[:, None]), ratios, rows)
 
@@ -183,7 +188,7 @@ def _doubt(matches: list[tuple[slice, Match]], dates: list[str], is_claimed: boo
     return since + (match.doubt or "the turbines' directions disagree too much")
 
 
-def _cannot_tell(scada: Scada) -> list[str]:
+def _cannot_tell(scada: Scada, annual_energy_mwh: float) -> list[str]:
     lines = [
         "Whether a rotor truly faces the wind when its vane says so. That takes a lidar or a yaw test.",
         "How far yaw deflects a wake, and how much power it costs. Both need turbines that steer.",
@@ -194,12 +199,13 @@ def _cannot_tell(scada: Scada) -> list[str]:
         lines += [
             f"The noise of a one-minute mean. It lies between that of {minutes} and "
             f"{(scada.step / 60) ** 0.5:.1f} times as much.",
-            f"How the direction moves within {minutes}. Its change over an hour is used to scale a "
-            "measured day.",
+            f"How the direction moves within {minutes}. A measured day is scaled to stand in.",
             f"All of today's yaw travel. Moves that are undone within {minutes} do not show.",
         ]
     if "nacelle" not in scada.signals:
         lines.append("Any of today's yaw travel, as there is no nacelle position.")
+    if np.isnan(annual_energy_mwh):
+        lines.append("A year's energy. That takes the power in two months of each season.")
     if "temperature" not in scada.signals:
         lines.append("Icing from curtailment, as there is no temperature.")
     if "turbulence_intensity" not in scada.signals:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, SerializerFunctionWrapHandler, model_serializer
 
 from wind_rllib.files.stored import read_stored
 from wind_rllib.settings import Settings
@@ -81,6 +81,16 @@ class FittedFarm(Settings):
     wakes: FittedWakes | None
     noise: Noise
     cannot_tell: list[str]
+    # A file may lack these.
+    shared_offset_drift_degrees: Figure = None
+    producing_yaw_degrees_per_hour: Figure = None
+    annual_energy_mwh: Figure = None
+
+    @model_serializer(mode="wrap")
+    def _without_lacking_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """Null says that the data cannot tell, which a file that lacks a key does not say."""
+        given = {"format", *self.model_fields_set}
+        return {key: value for key, value in serialize(self).items() if key in given}
 
     @classmethod
     def load(cls, path: Path) -> "FittedFarm":

@@ -23,6 +23,8 @@ LARGEST_ERROR = 2.0  # degrees
 SMALLEST_JUMP = 5.0  # degrees; the seasons move a real farm's wakes by less
 JUMP_DAYS = 3.0  # a jump must explain as much as the wakes of so many days
 OTHER_EXPANSIONS = (0.6, 1.6)  # a match must not hinge on the model
+MONTH_DAYS = 30
+LARGEST_DRIFT = 15.0  # degrees; a larger jump of all turbines is a recalibration, and calls for a new fit
 
 
 @dataclass(frozen=True)
@@ -114,8 +116,7 @@ def match(sightings: Sightings, templates: list[Floats]) -> Match:
             doubt=f"there is too little data: {len(order):,} times on {len(seen)} days have two turbines "
             f"at partial load, and it takes {FEWEST_ROWS} on {FEWEST_DAYS}"
         )
-    blocks = order * min(BLOCKS, len(seen)) // len(seen)
-    pattern = Pattern.of(sightings.log_speed, sightings.direction, blocks)
+    pattern = _in_blocks(sightings)
     mean, weights = pattern.pooled()
     measured = shape_of(mean, weights)
     together, squares = _overlaps(measured, weights, templates[0])
@@ -141,6 +142,47 @@ def match(sightings: Sightings, templates: list[Floats]) -> Match:
     if not error < LARGEST_ERROR:
         return Match(doubt=f"the wakes that show give the offset only to within {2 * error:.0f}°")
     return Match(float(wrap(np.array(shift))), error)
+
+
+def shared_drift(
+    sightings: Sightings, template: Floats, matches: list[tuple[slice, Match]], offsets: Floats
+) -> float:
+    """Measure how far the offset that all turbines share has strayed from its last value, month by month.
+
+    A controller is given that last value, so this is the bias that it must expect in all directions.
+
+    Args:
+        sightings: The measurements.
+        template: The model's pattern.
+        matches: From `shared_offsets`.
+        offsets: Degrees to add to each turbine's direction, (days, turbines), with NaN where unknown.
+
+    Returns:
+        The root mean square in degrees, without what the months' own errors explain. NaN if no month tells.
+    """
+    days = np.flatnonzero(np.isfinite(offsets).any(axis=1))
+    moves = wrap(np.diff(offsets[days], axis=0))
+    # The middle one by size, so that a move counts only if most turbines make it.
+    middle = (np.isfinite(moves).sum(axis=1, keepdims=True) - 1) // 2
+    shared = np.take_along_axis(moves, np.take_along_axis(np.abs(moves).argsort(axis=1), middle, 1), 1)[:, 0]
+    level = np.zeros(len(offsets))
+    level[days[1:]] = np.cumsum(np.where(np.abs(shared) < LARGEST_DRIFT, shared, 0))
+    squares = []
+    for period, found in (pair for pair in matches if not pair[1].doubt):
+        length = period.stop - period.start
+        for month in np.array_split(np.arange(period.start, period.stop), max(length // MONTH_DAYS, 1)):
+            seen = sightings.during(slice(month[0], month[-1] + 1))
+            shift, error = found.shift, 0.0  # a month that cannot tell still has its period's offset
+            if len(np.unique(seen.days)) >= FEWEST_DAYS and len(seen.days) >= FEWEST_ROWS:
+                own = _refined(_in_blocks(seen), template, found.shift)
+                shift, error = own if own[1] < LARGEST_ERROR else (shift, error)
+            squares.append((level[month].mean() - level[days[-1]] + shift - found.shift) ** 2 - error**2)
+    return float(np.sqrt(max(np.mean(squares), 0))) if squares else np.nan
+
+
+def _in_blocks(sightings: Sightings) -> Pattern:
+    seen, order = np.unique(sightings.days, return_inverse=True)
+    return Pattern.of(sightings.log_speed, sightings.direction, order * min(BLOCKS, len(seen)) // len(seen))
 
 
 def _differ(first: Match, second: Match) -> bool:

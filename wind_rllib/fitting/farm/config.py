@@ -8,6 +8,8 @@ import yaml
 from wind_rllib.arrays import Floats
 from wind_rllib.core.config.keys import nest
 from wind_rllib.errors import notify
+from wind_rllib.farm.farm import Farm
+from wind_rllib.fitting.farm.travel import travel_keys
 from wind_rllib.scada.fit import FarmFit
 from wind_rllib.scada.fitted import FittedFarm
 from wind_rllib.scada.patterns import Wakes
@@ -18,6 +20,7 @@ CONTROL_SECONDS = 60.0  # the field task's step
 LEAST_BIAS = 1.0  # degrees; veer and stability move the wakes by about this, however good the offsets are
 LEAST_EXPANSION_RANGE = 1.15  # a factor either way; two hours differ from each other more than months do
 WANDER = (0.3, 2.5)
+LIVELINESS = (0.35, 1.55)  # with a root mean square of 1, so that the change in an hour stays the record's
 LARGEST_VANE_NOISE = 10.0  # degrees
 
 
@@ -40,23 +43,43 @@ def wind_file(fit: FarmFit, seconds: Floats) -> dict[str, str]:
     return {WIND_FILE: "time,wind_direction,wind_speed,turbulence_intensity\n" + "".join(lines)}
 
 
-def config_text(fitted: FittedFarm, farm: dict[str, Any], has_wind: bool, name: str) -> str:
+def config_text(fit: FarmFit, farm: Farm, section: dict[str, Any], has_wind: bool, name: str) -> str:
     """Write the keys that the SCADA can set, on top of the `field` preset.
 
     Args:
-        fitted: The content of farm.json.
-        farm: The config's `farm` section.
+        fit: What was learnt from the SCADA.
+        farm: The farm that was fitted.
+        section: The config's `farm` section.
         has_wind: Whether `WIND_FILE` stands beside the config.
         name: The config's `name`, which its runs are called by.
     """
-    keys = {key: np.round(value, 4).tolist() for key, value in _estimated_keys(fitted).items()}
+    fitted = fit.stored
+    keys = _rounded(_estimated_keys(fitted))
+    keys |= _rounded(travel_keys(fit, farm, keys) or _wander_keys(fitted.noise.wander))
     if has_wind:
         keys = {"wind.file": f"./{WIND_FILE}"} | keys
     if northing := {one: offset for one, offset in fitted.northing_degrees.items() if offset is not None}:
         keys["sensors.northing"] = northing
-    content = {"preset": "field", "name": name, "farm": farm} | nest(keys)
+    content = {"preset": "field", "name": name, "farm": section} | nest(keys)
     head = "# From `wind-rllib fit farm`. What the SCADA cannot tell is left to the preset.\n"
     return head + yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)
+
+
+def _rounded(keys: dict[str, Any]) -> dict[str, Any]:
+    return {key: np.round(value, 4).tolist() for key, value in keys.items()}
+
+
+def _wander_keys(wander: float | None) -> dict[str, Any]:
+    """Match the direction's change in an hour, for a record that does not tell the yaw travel."""
+    if wander is None:
+        return {}
+    held = float(np.clip(wander, *WANDER))
+    if held != wander:
+        notify(
+            f"The direction wanders {wander:.1f} times as much as on the field task's measured day. "
+            f"physics.wander is held to {held:g}."
+        )
+    return {"physics.wander": held, "physics.liveliness": LIVELINESS}
 
 
 def _estimated_keys(fitted: FittedFarm) -> dict[str, Any]:
@@ -71,13 +94,6 @@ def _estimated_keys(fitted: FittedFarm) -> dict[str, Any]:
         keys["physics.direction_spread"] = np.minimum(
             np.array([0.5, 1.5]) * noise.direction_across_farm_degrees, 10
         )
-    if noise.wander is not None:
-        keys["physics.wander"] = np.clip(noise.wander, *WANDER)
-        if keys["physics.wander"] != noise.wander:
-            notify(
-                f"The direction wanders {noise.wander:.1f} times as much as on the field task's measured "
-                f"day. physics.wander is held to {keys['physics.wander']:g}."
-            )
     # A minute's noise is that of the logged means if it lasts, and larger if it averages out in them.
     widening = np.array([1, max(fitted.step_seconds / CONTROL_SECONDS, 1) ** 0.5])
     widening *= min(fitted.step_seconds / CONTROL_SECONDS, 1) ** 0.5
@@ -88,7 +104,12 @@ def _estimated_keys(fitted: FittedFarm) -> dict[str, Any]:
     if noise.speed_bias is not None:
         keys["sensors.speed_bias"] = min(noise.speed_bias, 0.1)
     if errors := [error for error in fitted.northing_error_degrees.values() if error is not None]:
-        keys["sensors.shared_vane_bias"] = np.hypot(min(errors), LEAST_BIAS)
+        drift = max(fitted.shared_offset_drift_degrees or 0, LEAST_BIAS)
+        biases = {"shared": np.hypot(min(errors), drift)}
         if noise.own_vane_bias_degrees is not None:
-            keys["sensors.own_vane_bias"] = np.clip(noise.own_vane_bias_degrees, LEAST_BIAS, 10)
+            biases["own"] = np.clip(noise.own_vane_bias_degrees, LEAST_BIAS, 10)
+        for whose, bias in biases.items():  # SCADA cannot place an error, so each gets half of its variance
+            keys[f"sensors.{whose}_vane_bias"] = keys[f"sensors.{whose}_encoder_bias"] = bias / np.sqrt(2)
+    if (fitted.annual_energy_mwh or 0) >= 1:
+        keys["evaluation.annual_energy_mwh"] = round(fitted.annual_energy_mwh or 0)
     return keys

@@ -51,10 +51,10 @@ def fit_files(paths: list[Path], settings: inputs.FitSettings, name: str) -> tup
 
     from wind_rllib.fitting.farm import report  # loads Matplotlib
 
-    say("Drawing the report")
     files |= wind_file(fit, scada.seconds)
-    config = config_text(fit.stored, section, WIND_FILE in files, name)
+    config = config_text(fit, farm, section, WIND_FILE in files, name)
     files[CONFIG_FILE] = config
+    say("Drawing the report")
     files[REPORT_FILE] = report.page(name, cleaned, farm, fit, config)
     files[fitted.FILE_NAME] = fit.stored.model_dump_json(indent=1) + "\n"
     return files, report.summary(fit.stored)

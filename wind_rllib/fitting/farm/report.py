@@ -21,6 +21,11 @@ NOISES = {
     "speed_bias": ("Difference between anemometers, %", 100),
     "yaw_degrees_per_hour": ("Yaw travel today, at least, °/h", 1),
 }
+FIGURES = {
+    "producing_yaw_degrees_per_hour": ("Yaw travel while producing, as 10-minute means, °/h", ".1f"),
+    "shared_offset_drift_degrees": ("Drift of the offset that all turbines share, °", ".1f"),
+    "annual_energy_mwh": ("Energy in a year, MWh", ",.0f"),
+}
 
 
 def summary(fitted: FittedFarm) -> str:
@@ -59,6 +64,11 @@ def _tables(fitted: FittedFarm) -> dict[str, Rows]:
         [title, cell(factor * value, None, ".1f")]
         for key, (title, factor) in NOISES.items()
         if (value := getattr(fitted.noise, key)) is not None
+    ]
+    noises += [
+        [title, cell(value, None, form)]
+        for key, (title, form) in FIGURES.items()
+        if (value := getattr(fitted, key)) is not None
     ]
     tables = {
         "readings": [["Readings", "%"], *readings],
