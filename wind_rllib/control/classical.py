@@ -30,6 +30,7 @@ SEARCHED = {
     "robust-table": list(GRID),
     "closed-loop": list(GRID),
 }
+WIDEST_DEAD_BAND = 10.0  # degrees; a budget that runs short widens none beyond this
 MOST_PASSES = 3  # of the search for a tuning
 
 
@@ -59,7 +60,9 @@ def tune(name: str, energy: Callable[[Tuning], float], grid: Mapping[str, Sequen
 
 
 class Standard(FarmControllers):
-    """Each turbine follows its own filtered vane, with a dead band of 8°."""
+    """Each turbine follows its own filtered vane, with a dead band of 8°. No budget or limit binds it."""
+
+    steers = False
 
     def __init__(self, site: Site, farms: int, tuning: Tuning) -> None:
         super().__init__(site, farms, tuning.filter_seconds)
@@ -79,6 +82,10 @@ class Pooled(FarmControllers):
         self._filtered = np.full(farms, np.nan)
         self._moving = np.zeros((farms, len(site.farm)), dtype=bool)
 
+    def restart_filters(self) -> None:
+        super().restart_filters()
+        self._filtered = np.full(self._filtered.shape, np.nan)
+
     def moves(self) -> Floats:
         tuning = self._tuning
         env = self.site.env
@@ -91,6 +98,7 @@ class Pooled(FarmControllers):
             dead_band = tuning.dead_band * self.drive.scarcity
         else:
             dead_band = tuning.dead_band * (1 + tuning.dead_band_widening * self.drive.spent_share**2)
+        dead_band = np.minimum(dead_band, max(tuning.dead_band, WIDEST_DEAD_BAND))
         # A move that takes several steps is carried through to its end.
         moves = np.where(np.abs(error) > np.where(self._moving, SMALLEST_MOVE, dead_band), error, 0.0)
         self._moving = np.abs(moves) > env.largest_turn

@@ -1,28 +1,35 @@
 """A policy or a baseline in closed loop with a real farm."""
 
+import math
 from collections.abc import Callable, Mapping
+from copy import copy
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wind_rllib.arrays import Floats, wrap
+from wind_rllib.arrays import Arrays, Floats, wrap
 from wind_rllib.control.base import FarmControllers
-from wind_rllib.control.readings import DIRECTION, INPUTS
+from wind_rllib.control.clock import Clock, Time, seconds_of
+from wind_rllib.control.plausibility import LOOK_SECONDS
+from wind_rllib.control.readings import AVAILABLE, DIRECTION, INPUTS, OPTIONAL
+from wind_rllib.control.state_file import read_state, write_state
+from wind_rllib.control.status import REASON_TEXTS, Alarms, Status
 from wind_rllib.core.readings import check_names
 from wind_rllib.errors import InputError, notify
-from wind_rllib.files.tensors import read_tensors, write_tensors
 
-STATE_FORMAT = 1
 CLEAR_NORTHING = 15.0  # degrees; a smaller offset cannot be told from yaw
 WILDEST_HEADING = 3600.0  # degrees; nacelle positions may count their turns, but not beyond this
 
 
 class FieldController:
-    """Call `step` every `step_seconds`. It enforces the dead band, the travel budget and the yaw limit.
+    """Call `step` every `step_seconds`. It enforces the budgets and the yaw limits, and says what it did.
 
     Attributes:
         name: Which of the run's controllers this is.
+        names: The turbines', in the order of every array.
+        status: What the last step did, and what an operator should look at.
         step_seconds: The time between two calls of `step`.
         inputs: The names of the readings, each with its length.
         northing: Degrees that are added to each turbine's direction, (turbines,). Headings are true bearings,
@@ -35,6 +42,7 @@ class FieldController:
         self._make = make
         self.reset()
         self._farm = self._controllers.site.farm
+        self.names = list(self._farm.names)
         self.step_seconds = self._controllers.site.env.step_seconds
         self.inputs = dict.fromkeys(INPUTS, len(self._farm))
         self._compile()
@@ -42,55 +50,99 @@ class FieldController:
     def reset(self) -> None:
         """Forget past readings, and start the travel allowance afresh."""
         self._controllers = self._make(1)
+        site = self._controllers.site
+        self._clock = Clock(site.env.step_seconds)
+        self._alarms = Alarms(site)
+        self._wanted: Floats | None = None
         self._first = True
+        self.status = self._stepped = Status.unsteered(len(site.farm), "no step has been taken yet", [])
 
-    def step(self, heading: ArrayLike, readings: Mapping[str, ArrayLike]) -> Floats:
-        """Take the last step's readings, and say where the nacelles should go.
+    def step(self, heading: ArrayLike, readings: Mapping[str, ArrayLike], time: Time | None = None) -> Floats:
+        """Take the last step's readings, say where the nacelles should go, and set `status`.
 
-        A reading that is NaN, impossible or stuck is left out, as is a turbine that makes no power. With too
-        few good readings each turbine follows its own vane.
+        A reading that is NaN, impossible or stuck is left out. A turbine that cannot be steered safely does
+        what its own yaw control would.
 
         Args:
-            heading: The compass bearings that the nacelles truly face now, one for each turbine. Where one is
-                NaN, the nacelle is taken not to have moved.
-            readings: Means over the last step under each name of `inputs`, one value for each turbine.
+            heading: The nacelles' compass bearings now, one for each turbine. Where one is NaN, the nacelle
+                is taken to have done as it was asked.
+            readings: Means over the last step under each name of `inputs`, one value for each turbine. The
+                turbulence may be left out. It may also hold `turbine_available`, false for a turbine to leave
+                alone, and `turbine_power_limit` in W, NaN for none.
+            time: Of the readings: seconds, a `datetime` or a `numpy.datetime64`. Without it, calls are taken
+                to be one step apart. A call that repeats a time, or is from the past, gets the last answer.
 
         Returns:
-            Compass bearings from 0 to 360. A turbine that is to stay gets its own heading back. It is NaN
-            only for a turbine whose heading has never been given, while no direction has been either.
+            Compass bearings from 0 to 360, which allow for any fault of an encoder. A turbine that is to stay
+            gets its own heading back. It is NaN only for one that must stay and has never given a heading.
 
         Raises:
-            InputError: If a name is unknown or missing, or an array has another length. The state is then as
-                it was.
+            InputError: If a name is unknown or missing, an array has another length, or `time` is no time.
+                The state is then as it was.
         """
-        check_names(readings, self.inputs, "reading")
-        rows = {name: self._row(name, readings.get(name)) for name in self.inputs}
+        check_names(readings, dict.fromkeys(INPUTS + OPTIONAL), "reading")
+        given = [name for name in INPUTS + OPTIONAL if name not in OPTIONAL or readings.get(name) is not None]
+        rows = {name: self._row(name, readings.get(name)) for name in given}
         now = self._row("heading", heading)
         now[~(np.abs(now) <= WILDEST_HEADING)] = np.nan
-        if self._first:
-            self._check_north(now, rows[DIRECTION])
-        rows[DIRECTION] = rows[DIRECTION] + self.northing
-        return self._controllers.step(now, rows)[0]
+        steps = self._clock.advance(seconds_of(time))
+        if steps:
+            self._wanted = self._take_step(now, rows, steps)
+            self.status = self._stepped
+            wanted = self._wanted.copy()
+        else:
+            wanted = self._answer_again(now[0], rows)
+        if self._clock.went_back:
+            self.status = replace(self.status, alarms=[*self.status.alarms, "The time has gone backwards."])
+        return wanted
 
     def save_state(self, path: str | Path) -> None:
         """Write all that the controller has learnt and spent to a file, replacing it in a single step."""
-        description = {"format": STATE_FORMAT} | self._identity()
-        write_tensors(Path(path), self._controllers.get_state(), description)
+        write_state(Path(path), self._state(), self._identity())
 
     def load_state(self, path: str | Path) -> None:
-        """Go on from a state that `save_state` wrote.
+        """Go on from a state that `save_state` wrote, in this release or an earlier one.
 
         Raises:
             InputError: If the file is damaged, or is of another controller or farm. Nothing changes then.
         """
-        state, description = read_tensors(Path(path), STATE_FORMAT)
-        for key, value in self._identity().items():
-            if description.get(key) != value:
-                raise InputError(f"{path}: is not a state of this controller: its {key} differs.")
-        own = self._controllers.get_state()
-        if _layout(state) != _layout(own):
-            raise InputError(f"{path}: damaged: its arrays are not those of {self.name}.")
+        fresh = copy(self)
+        fresh.reset()
+        state = read_state(Path(path), fresh._state(), self._identity())
+        self.reset()
         self._controllers.set_state(state)
+        self._clock.set_state(state, "clock.")
+        self._alarms.set_state(state, "alarms.")
+
+    def _state(self) -> Arrays:
+        return (
+            self._controllers.get_state()
+            | self._clock.get_state("clock.")
+            | self._alarms.get_state("alarms.")
+        )
+
+    def _take_step(self, heading: Floats, rows: Arrays, steps: int) -> Floats:
+        if self._first:
+            self._check_north(heading, rows[DIRECTION])
+        if steps > 1:
+            self._controllers.skip(steps - 1)
+        wanted = self._controllers.step(heading, rows | {DIRECTION: rows[DIRECTION] + self.northing})[0]
+        self._stepped = self._alarms.status(self._controllers, steps)
+        return wanted
+
+    def _answer_again(self, heading: Floats, rows: Arrays) -> Floats:
+        """Answer a call that brings no new step. It changes no estimate and spends nothing."""
+        known = self._controllers.drive.heading + self._controllers.faults.encoder
+        staying = np.where(np.isnan(heading), known[0], heading) % 360
+        if self._clock.stands_still:
+            alarm = "The time stands still. Check the clock and the data feed."
+            self.status = Status.unsteered(len(heading), "the time stands still", [alarm])
+            return staying
+        last = self._stepped
+        withdrawn = rows[AVAILABLE][0] <= 0 if AVAILABLE in rows else np.zeros(len(heading), dtype=bool)
+        reasons = np.where(withdrawn, REASON_TEXTS["unavailable"], last.reasons).tolist()
+        self.status = Status(last.steering & ~withdrawn, last.offset * ~withdrawn, reasons, list(last.alarms))
+        return staying if self._wanted is None else np.where(withdrawn, staying, self._wanted)
 
     def _check_north(self, heading: Floats, logged: Floats) -> None:
         """Give notice if the headings seem to lack the offsets that the directions get."""
@@ -119,10 +171,8 @@ class FieldController:
         raise InputError(f"{name}: expected {count} number{'s' * (count > 1)}, not {values!r:.80}.")
 
     def _compile(self) -> None:
-        """Take a step on made-up readings, so that the first real one does not wait for the kernels."""
+        """Take steps on made-up readings, so that no real one waits for the kernels."""
         ones = np.ones((1, len(self._farm)))
-        self._make(1).step(ones, dict.fromkeys(INPUTS, ones))
-
-
-def _layout(state: Mapping[str, np.ndarray]) -> dict[str, tuple]:
-    return {name: (values.shape, values.dtype.kind) for name, values in state.items()}
+        controllers = self._make(1)
+        for _ in range(math.ceil(LOOK_SECONDS / self.step_seconds)):
+            controllers.step(ones, dict.fromkeys(INPUTS, ones))

@@ -1,8 +1,8 @@
 """What a controller is told of its drives and of the physics. A pair is a range to draw from."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, field_validator
 
 from wind_rllib.core.limits import StepCount
 from wind_rllib.settings import Fraction, NonNegative, OneOrTwo, Positive, Rising, Settings
@@ -24,6 +24,22 @@ SignedShareRange = Annotated[tuple[SignedShare, SignedShare], OneOrTwo, Rising]
 FlatnessRange = Annotated[tuple[Flatness, Flatness], OneOrTwo, Rising]
 FractionRange = Annotated[tuple[Fraction, Fraction], OneOrTwo, Rising]
 LimitRange = Annotated[tuple[Limit, Limit], OneOrTwo, Rising]
+WIDEST_LIMIT = 30.0  # degrees
+
+
+def _yaw_limit(given: Any) -> Any:
+    """Checks both forms here, so that a mistake gets one message and not one for each."""
+    pair = given if isinstance(given, list | tuple) else [given]
+    if len(pair) in (1, 2) and all(type(one) is not bool and isinstance(one, int | float) for one in pair):
+        if pair is not given and 0 <= given <= WIDEST_LIMIT:
+            return given
+        if len(pair) == 2 and -WIDEST_LIMIT <= pair[0] <= 0 <= pair[1] <= WIDEST_LIMIT:
+            return given
+    raise ValueError("give degrees up to 30, or the lowest and the highest offset, such as [-15, 20]")
+
+
+YawLimit = Annotated[float | tuple[float, float], BeforeValidator(_yaw_limit)]
+TurbineName = Annotated[str, BeforeValidator(str)]  # YAML reads a name of digits as a number
 
 
 class DriveSettings(Settings):
@@ -51,11 +67,21 @@ class FieldEnvSettings(DriveSettings):
 
     episode_steps: Annotated[StepCount, Field(ge=2)] = 120
     step_seconds: Annotated[float, Field(ge=10, le=600)] = 60.0
-    yaw_limit: Annotated[float, Field(ge=15, le=30)] = 30.0
+    yaw_limit: YawLimit = WIDEST_LIMIT  # type: ignore[assignment]
+    yaw_limit_by_speed: dict[Annotated[float, Field(ge=0, le=100)], YawLimit] = {}  # linear between speeds
+    yaw_limit_by_turbine: dict[TurbineName, YawLimit] = {}
     yaw_rate: Positive = 0.3
     outages: Fraction = 0.05
     travel_budget: Positive = 70.0  # degrees for each turbine and hour
     budget_hours: Annotated[float, Field(ge=12, le=8784)] | None = None  # over which the budget holds
+    start_budget: Annotated[float, Field(ge=2)] | None = None  # drive starts for each turbine and hour
+
+    @field_validator("yaw_limit")
+    @classmethod
+    def _check_room(cls, limit: YawLimit) -> YawLimit:
+        if limit in (0, (0, 0)):
+            raise ValueError("must allow some offset")
+        return limit
 
 
 class PhysicsSettings(Settings):

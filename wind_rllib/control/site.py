@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from wind_rllib.arrays import Floats
+from wind_rllib.control.limits import Limits
 from wind_rllib.control.settings import FieldEnvSettings, PhysicsSettings
 from wind_rllib.farm.farm import Farm
 from wind_rllib.wakes.pairwise.model import Pairwise, State, physics
@@ -19,6 +20,7 @@ class Site:
     """A farm with tables of its geometry. It holds no state, so controllers can share one.
 
     Attributes:
+        limits: The offsets that its turbines may hold.
         model: The pairwise wake model of the farm.
         rated_power: Each turbine's in W, (turbines,).
         rated_speed: The highest of the turbines', in m/s.
@@ -31,6 +33,7 @@ class Site:
     def __init__(self, farm: Farm, env: FieldEnvSettings, ranges: PhysicsSettings) -> None:
         self.farm = farm
         self.env = env
+        self.limits = Limits(farm, env)
         self.model = Pairwise(farm)
         self.rated_power = np.array([turbine.rated_power for turbine in farm.turbines])
         self.rated_speed = max(kind.rated_speed for kind in farm.types)
@@ -42,6 +45,7 @@ class Site:
         self.expansion = float(np.sqrt(np.prod(ranges.expansion)))
         self.deflection = float(np.sqrt(np.prod(ranges.deflection)))
         distance = np.hypot(farm.x[:, None] - farm.x, farm.y[:, None] - farm.y)
+        self._extent = float(distance.max())
         self.nearness = np.exp(-0.5 * (distance / (NEIGHBOURHOOD * farm.diameter)) ** 2)
 
     def physics(self, cases: int, loss_exponent: Floats | float) -> Floats:
@@ -51,6 +55,10 @@ class Site:
     def memory(self, seconds: float) -> float:
         """The share of its value that a filter with this time constant keeps in one step."""
         return float(np.exp(-self.env.step_seconds / seconds)) if seconds else 0.0
+
+    def crossing_seconds(self, speed: Floats) -> Floats:
+        """How long a change of the wind may take to cross the farm, at free-stream speeds in m/s."""
+        return self._extent / (0.8 * np.maximum(speed, 4))
 
     def exposure(self, direction: Floats) -> Floats:
         """Weights, (cases, turbines), that are near 1 for the turbines in the free stream and 0 in wakes."""

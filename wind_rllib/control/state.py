@@ -12,20 +12,21 @@ class Stateful:
 
     Attributes:
         remembered: The names of the attributes that change from step to step. Each is an array of a fixed
-            shape, or a `Stateful` itself.
+            shape, a `Stateful` itself, or None for a part that this controller lacks.
     """
 
     remembered: ClassVar[tuple[str, ...]] = ()
 
-    def get_state(self) -> Arrays:
+    def get_state(self, prefix: str = "") -> Arrays:
         """Copy all that is remembered, by dotted name."""
         state: Arrays = {}
         for name in self.remembered:
             part = getattr(self, name)
+            key = prefix + name.lstrip("_")
             if isinstance(part, Stateful):
-                state |= {f"{name.lstrip('_')}.{key}": values for key, values in part.get_state().items()}
-            else:
-                state[name.lstrip("_")] = np.array(part)
+                state |= part.get_state(f"{key}.")
+            elif part is not None:
+                state[key] = np.array(part)
         return state
 
     def set_state(self, state: Arrays, prefix: str = "") -> None:
@@ -35,5 +36,5 @@ class Stateful:
             key = prefix + name.lstrip("_")
             if isinstance(part, Stateful):
                 part.set_state(state, f"{key}.")
-            else:
+            elif part is not None:
                 setattr(self, name, np.array(state[key]))

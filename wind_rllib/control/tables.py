@@ -13,6 +13,7 @@ from wind_rllib.optimize.table import Grid, YawTable
 SPEED_STEP = 1.5  # m/s
 TURBULENCE_INTENSITIES = np.array([0.04, 0.08, 0.14])
 MARGIN = 5.0  # degrees between the largest offset and the yaw limit, so that the wind can turn a little
+MARGIN_SHARE = 1 / 3  # of a tight limit, in its place
 
 
 def site_table(site: Site, deviation: float, loss_exponent: float) -> YawTable:
@@ -26,8 +27,10 @@ def site_table(site: Site, deviation: float, loss_exponent: float) -> YawTable:
     speeds = np.arange(0, 2 * site.rated_speed, SPEED_STEP)
     steered = np.flatnonzero(speed_ramp(site.farm, speeds))
     grid = Grid(np.arange(360.0), speeds[max(steered[0] - 1, 0) : steered[-1] + 2], TURBULENCE_INTENSITIES)
-    limit = site.env.yaw_limit - MARGIN
-    table = robust_table(site.model, grid, limit, deviation, physics=site.physics(1, loss_exponent))
+    limit = float(_inside(np.array(site.limits.widest)))
+    bounds = _inside(np.array(site.limits.around(grid.speeds, SPEED_STEP)))
+    physics = site.physics(1, loss_exponent)
+    table = robust_table(site.model, grid, limit, deviation, physics=physics, bounds=bounds)
     return replace(table, yaw=table.yaw.astype(np.float32))
 
 
@@ -49,6 +52,11 @@ def look_up(table: YawTable, direction: Floats, speed: Floats, turbulence_intens
     turbine = np.arange(direction.shape[1])
     around = product(_around(speed, grid.speeds), _around(turbulence_intensity, grid.turbulence_intensities))
     return np.sum([a * b * offsets[degree, row, column, turbine] for (row, a), (column, b) in around], axis=0)
+
+
+def _inside(limits: Floats) -> Floats:
+    """The largest offsets that a table may hold, of either sign."""
+    return limits - np.clip(MARGIN_SHARE * limits, -MARGIN, MARGIN)
 
 
 def _around(values: Floats, grid: Floats) -> list[tuple[np.ndarray, Floats]]:

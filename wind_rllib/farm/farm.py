@@ -34,11 +34,13 @@ class Farm:
         names: By default, numbers from 0.
         switched_off: Turbines by name, or by number from 0 if no name is a number. They give no power and
             cast no wake.
+        uncontrolled: Turbines, named likewise, whose wakes count but which a field controller never steers.
         floris_settings: The solver, flow_field and wake sections of the FLORIS input file that it came from.
 
     Attributes:
         turbines: The `Turbine` at each position.
         active: Whether each runs, shape (turbines,).
+        controlled: Whether each may be steered, shape (turbines,).
 
     Raises:
         InputError: If a turbine is unknown, a name or a position is there twice, or two rotors would touch.
@@ -52,6 +54,7 @@ class Farm:
         *,
         names: Sequence[str] | None = None,
         switched_off: Sequence[int | str] = (),
+        uncontrolled: Sequence[int | str] = (),
         floris_settings: dict[str, Any] | None = None,
     ) -> None:
         self.x, self.y = _positions(x, y)
@@ -62,7 +65,9 @@ class Farm:
         self._check_names()
         self._check_spacing()
         self.active: Bools = np.ones(len(self.x), dtype=bool)
-        self.active[[self._index(which) for which in switched_off]] = False
+        self.active[[self._index(which, "switched_off") for which in switched_off]] = False
+        self.controlled: Bools = np.ones(len(self.x), dtype=bool)
+        self.controlled[[self._index(which, "uncontrolled") for which in uncontrolled]] = False
 
     @classmethod
     def load(
@@ -73,6 +78,7 @@ class Farm:
         spacing: float | tuple[float, float] = 5.0,
         scale_to_rotor: bool = False,
         switched_off: Sequence[int | str] = (),
+        uncontrolled: Sequence[int | str] = (),
         seed: int = 0,
         read: ReadSettings | dict[str, Any] | None = None,
     ) -> "Farm":
@@ -84,6 +90,7 @@ class Farm:
             spacing: Of a generated layout, in rotor diameters: one number, or one for x and one for y.
             scale_to_rotor: Whether distances grow with the rotor of `turbine`.
             switched_off: As for `Farm`.
+            uncontrolled: As for `Farm`.
             seed: Of a generated layout.
             read: How to read a table: the keys of a config's `farm.read`.
 
@@ -106,6 +113,7 @@ class Farm:
                 found.choose_turbines(chosen, str(layout) if is_file else None),
                 names=found.names,
                 switched_off=[found.own_name(which) for which in switched_off],
+                uncontrolled=[found.own_name(which, "uncontrolled") for which in uncontrolled],
                 floris_settings=found.floris_settings,
             )
         except InputError as error:
@@ -167,19 +175,28 @@ class Farm:
     def describe(self) -> str:
         """Say in one line how many turbines of each type there are."""
         text = ", ".join(f"{self.turbines.count(kind)} × {kind.name}" for kind in self.types)
-        off = int((~self.active).sum())
-        return f"{text}, {off} switched off" if off else text
+        counts = {"switched off": (~self.active).sum(), "uncontrolled": (~self.controlled).sum()}
+        return ", ".join([text, *(f"{count} {word}" for word, count in counts.items() if count)])
 
-    def _index(self, which: int | str) -> int:
+    def part(self, places: Ints) -> "Farm":
+        """Give the farm of the turbines at these places in the list, with their names and their roles."""
+        names = [self.names[place] for place in places]
+        farm = Farm(self.x[places], self.y[places], [self.turbines[place] for place in places], names=names)
+        farm.active = self.active[places]
+        farm.controlled = self.controlled[places]
+        return farm
+
+    def _index(self, which: int | str, key: str) -> int:
         if (row := find_name(self.names, which)) is not None:
             return row
         # Where names are numbers, a number is never a place in the list.
         by_place = isinstance(which, int | np.integer) and not any(name.isdigit() for name in self.names)
         if by_place and 0 <= (place := int(which)) < len(self):
-            notify(f"switched_off: {place} is no name, so it counts from 0 and stops {self.names[place]}.")
+            verb = "stops" if key == "switched_off" else "means"
+            notify(f"{key}: {place} is no name, so it counts from 0 and {verb} {self.names[place]}.")
             return place
         raise InputError(
-            f"switched_off: no turbine {which!r}. They run from '{self.names[0]}' to '{self.names[-1]}'."
+            f"{key}: no turbine {which!r}. They run from '{self.names[0]}' to '{self.names[-1]}'."
         )
 
     def _check_names(self) -> None:

@@ -77,7 +77,7 @@ class Layout:
         raised = {(kind, height): kind.at_height(height) for kind, height in set(pairs)}
         return [raised[pair] for pair in pairs]
 
-    def own_name(self, which: int | str) -> int | str:
+    def own_name(self, which: int | str, key: str = "switched_off") -> int | str:
         """Translate an entry of `other_names` to that turbine's name. Anything else is returned as it is.
 
         Raises:
@@ -90,7 +90,7 @@ class Layout:
             if (row := find_name(column, which)) is not None:
                 return self.names[row]
         if not isinstance(which, str) and any(column[0].isdigit() for column in self.other_names):
-            raise InputError(f"switched_off: no turbine {which} in any column of names.")
+            raise InputError(f"{key}: no turbine {which} in any column of names.")
         return which
 
     def _each(self, values: Floats | None) -> list[float | None]:

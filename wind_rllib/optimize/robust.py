@@ -110,6 +110,7 @@ def robust_table(
     deviation: float,
     parallel_map: ParallelMap = map,
     physics: Floats | None = None,
+    bounds: Floats | None = None,
 ) -> YawTable:
     """Find the offsets that give the most expected power under direction error, with speed ramps.
 
@@ -123,6 +124,7 @@ def robust_table(
         deviation: The standard deviation of the direction error in degrees.
         parallel_map: Like `map`, and free to do the work elsewhere.
         physics: For the pairwise model, one row of its constants.
+        bounds: For the pairwise model, the lowest and the highest offset in degrees, (2, speeds, turbines).
 
     Returns:
         The table. Read it through `with_hysteresis`.
@@ -132,7 +134,9 @@ def robust_table(
     yaw = np.zeros((*grid.shape, len(model.farm)))
     if isinstance(model, Pairwise):
         assert physics is not None
-        yaw[:, ramp > 0] = _best_responses(model, physics, steered, limit, deviation)
+        if bounds is None:
+            bounds = np.multiply.outer([-limit, limit], np.ones(yaw.shape[1::2]))
+        yaw[:, ramp > 0] = _best_responses(model, physics, steered, limit, bounds[:, ramp > 0], deviation)
     elif ramp.any():
         cases = Cases.of(model.farm, steered.wind)
         settings = OptimizerSettings(method="serial-refine")
@@ -141,7 +145,9 @@ def robust_table(
     return YawTable(grid, (yaw * ramp[:, None, None]).reshape(-1, len(model.farm)))
 
 
-def _best_responses(model: Pairwise, physics: Floats, grid: Grid, limit: float, deviation: float) -> Floats:
+def _best_responses(
+    model: Pairwise, physics: Floats, grid: Grid, limit: float, bounds: Floats, deviation: float
+) -> Floats:
     """Let every turbine take its best offset against the others', in passes: (*grid.shape, turbines)."""
     errors, weights = direction_errors(deviation)
     coarse, fine = np.linspace(-limit, limit, 16), np.linspace(-limit, limit, 51)
@@ -149,6 +155,8 @@ def _best_responses(model: Pairwise, physics: Floats, grid: Grid, limit: float, 
     rated = np.array([turbine.rated_power for turbine in model.farm.turbines])
     # Of two sides that are equally good, the positive one wins: real wakes deflect more readily that way.
     reluctance = SMALLEST_WORTH * rated[:, None] * (np.abs(fine) - 0.5 * fine)
+    fine[len(fine) // 2] = 0
+    barred = np.where((fine < bounds[0, ..., None]) | (fine > bounds[1, ..., None]), np.inf, 0.0)
     count = len(grid.directions)
     facing = np.zeros((count, len(model.farm)))
     running = np.broadcast_to(model.farm.active, facing.shape)
@@ -161,7 +169,7 @@ def _best_responses(model: Pairwise, physics: Floats, grid: Grid, limit: float, 
             for _ in range(PASSES // 2 if row else PASSES):
                 state = State(grid.directions, facing, *wind, yaw, running, constants)
                 values = weights.astype(np.float32) @ model.heading_values(state, coarse, errors)
-                yaw = fine[(values @ refine - reluctance).argmax(axis=-1)]
+                yaw = fine[(values @ refine - (reluctance + barred[row])).argmax(axis=-1)]
             offsets[:, row, column] = yaw
     return offsets
 

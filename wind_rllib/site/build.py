@@ -126,12 +126,14 @@ def build_farm(settings: FarmSettings) -> Farm:
         turbine = load_turbine(settings.turbine, settings.read_turbine, *sizes)
     elif any(sizes):
         raise InputError("farm.rotor_diameter and farm.hub_height are those of farm.turbine. Set that too.")
-    passed = {"spacing", "scale_to_rotor", "switched_off", "seed", "read"}
+    passed = {"spacing", "scale_to_rotor", "switched_off", "uncontrolled", "seed", "read"}
     farm = Farm.load(settings.layout, turbine, **settings.model_dump(include=passed))
     if settings.hub_height and any(kind.hub_height != settings.hub_height for kind in farm.types):
         notify(f"farm.hub_height is not used, because {settings.layout} gives each turbine's.")
     if not farm.active.any():
         raise InputError("farm.switched_off: every turbine is switched off.")
+    if not (farm.active & farm.controlled).any():
+        raise InputError("farm.uncontrolled: no turbine is left to steer.")
     return farm
 
 

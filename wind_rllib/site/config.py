@@ -1,6 +1,6 @@
 """The keys that say where a farm stands, in what wind, and which model gives its wakes."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -37,6 +37,7 @@ class FarmSettings(Settings):
     spacing: Annotated[tuple[Positive, Positive], OneOrTwo] = (5.0, 5.0)
     scale_to_rotor: bool = False
     switched_off: list[Whole | str] = []
+    uncontrolled: list[Whole | str] = []  # their wakes count, but they are never steered
     seed: Seed = 0
     rotor_diameter: Positive | None = None
     hub_height: Positive | None = None
@@ -86,6 +87,7 @@ class WindSettings(Settings):
 class SiteConfig(Config):
     """A farm, its wind and its wake model: what every task that steers wakes starts from."""
 
+    honours_uncontrolled: ClassVar[bool] = False
     file_keys = {
         **Config.file_keys,
         "farm.layout": looks_like_file,
@@ -106,3 +108,11 @@ class SiteConfig(Config):
     wind: WindSettings = WindSettings()
     wake_model: NameOrCode = "gch"
     pywake: PyWakeSettings = PyWakeSettings()
+
+    @model_validator(mode="after")
+    def _check_uncontrolled(self) -> Self:
+        if self.farm.uncontrolled and not self.honours_uncontrolled:
+            raise ValueError(
+                "farm.uncontrolled: only a field task can leave turbines unsteered. Leave it out"
+            )
+        return self

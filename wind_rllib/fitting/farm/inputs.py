@@ -123,4 +123,7 @@ def derived_farm(cleaned: Cleaned, layout: Layout, settings: FarmSettings) -> Fa
         f"for a rotor of {turbine.diameter:g} m"
     )
     switched_off = [layout.own_name(which) for which in settings.switched_off]
-    return Farm(layout.x, layout.y, turbine, names=layout.names, switched_off=switched_off)
+    uncontrolled = [layout.own_name(which, "uncontrolled") for which in settings.uncontrolled]
+    return Farm(
+        layout.x, layout.y, turbine, names=layout.names, switched_off=switched_off, uncontrolled=uncontrolled
+    )

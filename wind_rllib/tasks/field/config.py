@@ -63,6 +63,7 @@ class FieldConfig(SiteConfig):
     """A farm that is steered from its SCADA, within a budget of yaw travel."""
 
     file_keys = {**SiteConfig.file_keys, "evaluation.second_wake_model": SiteConfig.file_keys["wake_model"]}
+    honours_uncontrolled = True
     fixed_by_policy = (*Config.fixed_by_policy, "env.step_seconds")
 
     task: Literal["field"] = "field"

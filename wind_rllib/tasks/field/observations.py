@@ -64,6 +64,10 @@ class Observer(Frame):
         self._trends = np.full((farms, len(TREND_SECONDS)), np.nan)
         self._changes = np.zeros((3, farms))
 
+    def restart_filters(self) -> None:
+        super().restart_filters()
+        self._trends = np.full(self._trends.shape, np.nan)
+
     def observe(self) -> Arrays:
         """Make the observation. Call it once after each `sense`.
 
@@ -109,7 +113,7 @@ class Observer(Frame):
         local = np.empty((*self.yaw.shape, FEATURES), np.float32)
         local[..., : len(of_farm)] = np.stack(of_farm, axis=-1)[:, None]
         local[..., len(of_farm) :] = np.stack(of_turbine, axis=-1)
-        active = self.readings.running & wind.trusted[:, None]
+        active = self.steering
         return {"curves": curves, "local": local.clip(-4, 4), "active": active.astype(np.float32)}
 
     def pack_kernel_inputs(self, degrees: Floats) -> Floats:

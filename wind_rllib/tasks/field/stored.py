@@ -11,6 +11,7 @@ import numpy as np
 from wind_rllib.arrays import Floats
 from wind_rllib.control.classical import NAMES, Baselines, Tuning
 from wind_rllib.control.deployed import FieldController
+from wind_rllib.control.limits import check_turbine_names
 from wind_rllib.control.site import Site
 from wind_rllib.core.task import Results
 from wind_rllib.errors import InputError, hint, notify
@@ -36,10 +37,19 @@ def load_controller(
     if farm is None:
         farm = build_farm(config.farm)
         offsets = northing(config.sensors, farm)
+        check_turbine_names(farm, config.env)
     else:
         offsets = np.zeros(len(farm))
         if config.sensors.northing:
             notify("sensors.northing is for the run's own farm, and is not applied to the one given.")
+        if config.farm.uncontrolled and farm.controlled.all():
+            notify(
+                "farm.uncontrolled is for the run's own farm. Give the other one `uncontrolled=` of its own."
+            )
+        if absent := [name for name in config.env.yaw_limit_by_turbine if name not in farm.names]:
+            notify(
+                f"env.yaw_limit_by_turbine: not used, since the farm given lacks them: {', '.join(absent)}."
+            )
     site = Site(farm, config.env, config.physics)
     if name != "policy":
         return FieldController(name, partial(Baselines(site).make, name, tuning(folder, name)), offsets)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from wind_rllib.control.classical import Baselines, Tuning
 from wind_rllib.control.deployed import FieldController
+from wind_rllib.control.limits import check_turbine_names
 from wind_rllib.control.site import Site
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_A_BATCH, check_product
@@ -81,6 +82,7 @@ class FieldTask(
         farm = build_farm(config.farm)
         wind, self._air = wind_and_site(config.wind, farm)
         stored.northing(config.sensors, farm)
+        check_turbine_names(farm, config.env)
         self.site = Site(farm, config.env, config.physics)
         self.num_agents = len(farm) if config.remote.is_used else training_turbines(farm)
         self.observation_space = observation_space(self.num_agents)

@@ -22,7 +22,8 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
 
     Actions
         One number from -1 to 1 for each turbine: the yaw from the estimated direction, as a share of
-        `env.yaw_limit`. A move of under 2° is not made, and one beyond the travel allowance is cut short.
+        the wider side of `env.yaw_limit`. A move of under 2° is not made, and one beyond a limit or the
+        travel allowance is cut short. A turbine that is not `active` follows its own vane instead.
     Observations
         Those of `Observer.observe`, and `yaw`: each turbine's present yaw on the scale of the actions.
     Reward
@@ -58,7 +59,7 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
         site = self._task.site
         if plant.done:
             raise gymnasium.error.ResetNeeded("The episode is over: call reset().")
-        wanted = np.clip(action, -1, 1) * site.env.yaw_limit
+        wanted = np.clip(action, -1, 1) * site.limits.widest
         plant.step(self._observer.command(self._observer.yaw - wanted))
         arrays = {"power": plant.power, "heading": plant.headings[:, 0]}
         info = {name: values[0].copy() for name, values in arrays.items()}
@@ -67,5 +68,5 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
     def _observe(self) -> Arrays:
         observer = self._observer
         observer.sense(self._plant.heading, self._plant.readings)
-        yaw = np.clip(observer.yaw / observer.site.env.yaw_limit, -1, 1).astype(np.float32)
+        yaw = np.clip(observer.yaw / observer.site.limits.widest, -1, 1).astype(np.float32)
         return {name: values[0] for name, values in (observer.observe() | {"yaw": yaw}).items()}

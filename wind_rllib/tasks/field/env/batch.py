@@ -38,7 +38,7 @@ def _part_of(scenario: FieldScenario, rng: np.random.Generator) -> FieldScenario
     noise = quietest * np.sqrt(len(kept) / len(running)), noisiest
     return replace(
         scenario,
-        farm=Farm(farm.x[kept], farm.y[kept], [farm.turbines[number] for number in kept]),
+        farm=farm.part(kept),
         sensors=scenario.sensors.model_copy(update={"vane_noise": noise}),
     )
 
