@@ -248,7 +248,7 @@ class DirectionFaults(Stateful):
             self.changed |= to_vane | to_encoder
 
     def _odds(self) -> Floats:
-        """The log odds that the open part of a fault is the vane's. Each turbine's power has its own level."""
+        """The log odds that the open part of a fault is the vane's. Each turbine's power has a level."""
         count, sum_x, sum_y, sum_xx, sum_xy = self._sums
         level = sum_x / (count + OWN_LEVEL_STEPS)
         return self._prior + (sum_xy - level * sum_y - (sum_xx - level * sum_x) / 2) / POWER_NOISE**2
