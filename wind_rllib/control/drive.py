@@ -170,7 +170,9 @@ class Drive(Budget):
         wanted = np.where(move == 0, 0.0, yaw - target)
         after = yaw - wanted
         room = np.minimum(after - bounds[0], bounds[1] - after)
-        reserve = np.minimum(np.maximum(RESERVE_DEGREES - room, 0), 0.4 * self._env.travel_budget)
+        reserve = np.minimum(
+            np.maximum(RESERVE_DEGREES - room, STANDARD_DEAD_BAND), 0.4 * self._env.travel_budget
+        )
         affordable = np.maximum(self.allowance - reserve, 0)
         move = np.clip(wanted, -affordable, affordable)
         smallest: Floats | float = SMALLEST_MOVE
@@ -183,7 +185,8 @@ class Drive(Budget):
         # No budget leaves a turbine further behind the wind than its own yaw control would.
         side = np.sign(wanted)
         kept = np.maximum(side * target, 0)  # the offset that it wants on the side where it stands
+        behind = np.minimum(side * yaw, side * misalignment) - kept
         left_behind = side * (misalignment - move) - kept > STANDARD_DEAD_BAND
-        move = np.where(left_behind, side * np.maximum(side * yaw - kept, side * move), move)
+        move = np.where(left_behind, side * np.maximum(behind, side * move), move)
         after = yaw - move
         return np.where((after < bounds[0]) | (after > bounds[1]), yaw - np.clip(after, *ends), move)

@@ -52,7 +52,7 @@ class Trial:
     @property
     def controlled(self) -> Bools:
         """The turbines that the travel budget is for, (turbines,)."""
-        return self.scenario.farm.active
+        return self.scenario.farm.active & self.scenario.farm.controlled
 
     def run(self, make: Maker) -> Rollout:
         """Run one controller through all episodes, at its own pace if it is slower than the plant."""
