@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats, wrap
+from wind_rllib.control.calibration import Calibration
 from wind_rllib.control.direction_faults import SLIP, DirectionFaults
 from wind_rllib.control.drive import MARGIN, SMALLEST_MOVE, STANDARD_DEAD_BAND, Drive
 from wind_rllib.control.plausibility import CurveCheck, LayoutCheck
@@ -55,13 +56,14 @@ class Frame(Stateful):
     steers: ClassVar[bool] = True
     remembered: ClassVar[tuple[str, ...]] = (
         *("screen", "wind", "fit", "drive", "own_direction"),
-        *("faults", "curve", "layout", "_own_moving"),
+        *("faults", "calibration", "curve", "layout", "_own_moving"),
     )
 
     def __init__(self, site: Site, farms: int, own_filter_seconds: float = STANDARD_FILTER_SECONDS) -> None:
         self.site = site
         self.screen = Screen(site, farms)
         self.faults = DirectionFaults(site, farms)
+        self.calibration = Calibration(site, farms)
         self.wind = PooledWind(site, farms)
         self.curve = CurveCheck(site, farms)
         self.layout = LayoutCheck(site, farms)
@@ -84,7 +86,9 @@ class Frame(Stateful):
         directions = read.direction - faults.encoder - faults.vane
         self.readings = replace(read, direction=np.where(faults.doubtful, np.nan, directions))
         self.curve.update(self.readings)
-        wind.update(self.readings, ~faults.split & ~self.curve.mismatch)
+        sound = ~faults.split & ~self.curve.mismatch
+        self.readings = self.calibration.corrected(self.readings, drive.mean_heading, sound)
+        wind.update(self.readings, sound)
         pooled = wind.local_direction
         mean_yaw = np.nan_to_num(wrap(pooled - drive.mean_heading))
         self.layout.update(self.readings, wind, mean_yaw, wind.trusted)

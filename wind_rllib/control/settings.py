@@ -83,6 +83,8 @@ class FieldEnvSettings(DriveSettings):
             raise ValueError("must allow some offset")
         return limit
 
+    self_calibration: bool = False  # whether controllers fit vane gain, speed-ups and hidden power limits
+
 
 class PhysicsSettings(Settings):
     """The `physics` section: how an episode departs from the wake model and from uniform, steady wind."""

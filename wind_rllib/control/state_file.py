@@ -14,6 +14,7 @@ STATE_FORMAT = 2
 ADDED = {
     2: (
         *("alarms.", "clock.", "curve.", "faults.", "layout.", "own_moving"),
+        *("calibration.", "fit.levels", "fit.looks"),
         *("screen.available", "screen.changes", "screen.vanes"),
         *("drive.asked", "drive.flat_out", "drive.ignored", "drive.reported", "drive.resting"),
     ),

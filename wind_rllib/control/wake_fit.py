@@ -6,7 +6,7 @@ the pooled one. The evidence is summed over hours, because the bias stays while 
 
 import numpy as np
 
-from wind_rllib.arrays import Floats, cubic_weights
+from wind_rllib.arrays import Bools, Floats, cubic_weights
 from wind_rllib.control.pooling import PooledWind
 from wind_rllib.control.readings import PARTIAL_LOAD, Readings, weighted_mean
 from wind_rllib.control.site import Site
@@ -26,6 +26,9 @@ EXPONENTS = (1.4, 3.0)
 EXPONENT_PRIOR = (
     0.08  # the sum of squared log cosines that counts as much as the belief in the usual exponent
 )
+# With `env.self_calibration`, each turbine's speed has a lasting level of its own, as terrain gives it.
+LEVEL_LOOKS = 2.0  # after this many looks, that level counts as much as the belief that there is none
+MOST_LEVEL_LOOKS = 100.0
 OWN_LEVEL_STEPS = 6.0  # after this many, a turbine's own calibration counts as much as the power curve
 
 _PRIOR = (1 + (CORRECTIONS / PRIOR_DEGREES) ** 2 / 5) ** -3
@@ -53,6 +56,8 @@ class WakeFit(Stateful):
         "_direction",
         "_yaw",
         "_fresh",
+        "_levels",
+        "_looks",
     )
 
     def __init__(self, site: Site, farms: int) -> None:
@@ -67,6 +72,8 @@ class WakeFit(Stateful):
         self._direction = np.zeros(farms)
         self._yaw: Floats = np.zeros((farms, len(site.farm)))
         self._fresh = np.zeros(farms, dtype=bool)
+        self._levels = np.zeros((farms, len(site.farm), len(TURNS)), np.float32)
+        self._looks = np.zeros((farms, len(site.farm)))
 
     def update(self, readings: Readings, wind: PooledWind, yaw: Floats) -> None:
         """Take in one step. `yaw` is its mean, in degrees from the pooled direction, (farms, turbines)."""
@@ -89,6 +96,7 @@ class WakeFit(Stateful):
             yaw=yaw + lag[:, None] * (self._yaw - yaw),
             running=readings.running,
             physics=self._site.physics(len(yaw), self.loss_exponent),
+            power_limit=readings.power_limit,
         )
         self._fit_pattern((log_speed - np.log(np.maximum(wind.speed, 0.1))[:, None]).clip(-1, 0.3), state)
         self._direction = wind.direction
@@ -121,12 +129,16 @@ class WakeFit(Stateful):
         together = (seen[:, None].astype(np.float32) @ modelled)[:, 0]
         squares = np.maximum((weights @ modelled**2)[:, 0] - (weights @ modelled)[:, 0] ** 2 / count, 0)
 
+        unexplained = (seen**2).sum(axis=1)[:, None]
+        looks = min(self._site.env.step_seconds / EVIDENCE_SECONDS, 1)
+        if self._site.env.self_calibration:
+            together, unexplained = self._without_levels(seen, modelled, read, squares, looks)
+
         # At each direction the wakes may be somewhat deeper or shallower than the model's.
         explained = (together + DEPTH_PRIOR) ** 2 / (squares + DEPTH_PRIOR) - DEPTH_PRIOR
-        misfit = np.maximum((seen**2).sum(axis=1)[:, None] - explained, 0) / count + MISFIT_FLOOR**2
+        misfit = np.maximum(unexplained - explained, 0) / count + MISFIT_FLOOR**2
         log_likelihood = -0.5 * (count - 1) * np.log(misfit) @ _REFINE
         likelihood = np.exp(log_likelihood - log_likelihood.max(axis=1, keepdims=True)) @ _BLUR
-        looks = min(self._site.env.step_seconds / EVIDENCE_SECONDS, 1)
         kept = self._site.memory(FORGETTING_SECONDS)
         evidence = kept * self._evidence + looks * np.log(
             likelihood / likelihood.max(axis=1, keepdims=True) + STRAY
@@ -144,3 +156,24 @@ class WakeFit(Stateful):
         self.depth = ((self._depth_sums[0] + DEPTH_PRIOR) / (np.abs(self._depth_sums[1]) + DEPTH_PRIOR)).clip(
             0, 2
         )
+
+    def _without_levels(
+        self, seen: Floats, modelled: Floats, read: Bools, squares: Floats, looks: float
+    ) -> tuple[Floats, Floats]:
+        """Take each turbine's lasting level off its log speed, and learn the levels from what is left.
+
+        Each direction of `TURNS` has levels of its own. A misfit that lasts thus counts against it only once.
+
+        Returns:
+            The sums over the turbines of seen times modelled, and of seen squared, each (farms, turns).
+        """
+        mask = read[..., None].astype(np.float32)
+        shares = (mask / np.maximum(mask.sum(axis=1, keepdims=True), 1)).swapaxes(1, 2)
+        levelled = (seen[..., None].astype(np.float32) - self._levels + shares @ self._levels) * mask
+        together = np.einsum("ftk,ftk->fk", levelled, modelled)
+        depth = (together + DEPTH_PRIOR) / (squares + DEPTH_PRIOR)
+        left = levelled - depth[:, None].astype(np.float32) * (modelled - shares @ modelled)
+        self._looks = np.minimum(self._looks + looks * read, MOST_LEVEL_LOOKS)
+        gain = looks * read / (self._looks + LEVEL_LOOKS)
+        self._levels = self._levels + gain[..., None].astype(np.float32) * left
+        return together, np.einsum("ftk,ftk->fk", levelled, levelled)

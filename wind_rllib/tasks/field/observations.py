@@ -89,6 +89,7 @@ class Observer(Frame):
             yaw=self.yaw,
             running=self.readings.running,
             physics=site.physics(len(self.yaw), fit.loss_exponent),
+            power_limit=self.readings.power_limit,
         )
         free = site.model.power(np.minimum(wind.speed, site.rated_speed)[:, None])
         self.unit = np.maximum(free, SMALLEST_UNIT * site.rated_power).astype(np.float32)

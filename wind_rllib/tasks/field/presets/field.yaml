@@ -1,7 +1,7 @@
 # Horns Rev 1 (80 turbines) steered from its SCADA, with real yaw drives and a travel budget
 task: field
 farm: {layout: horns-rev-1}
-env: {budget_hours: 168}
+env: {budget_hours: 168, self_calibration: true}
 sensors:
   shared_vane_bias: 1.5
   shared_encoder_bias: 2.0
