@@ -94,7 +94,7 @@ class Plant:
         self.cases = self._present_cases()
         self._trials = trials
         self._instruments: Instruments = (
-            Scada(settings.sensors, episodes, self.events)
+            Scada(settings.sensors, episodes, self.events, settings.env.step_seconds)
             if isinstance(settings.sensors, ScadaSettings)
             else WindInstruments(Sensors(settings.farm, settings.sensors, anemometers), episodes)
         )

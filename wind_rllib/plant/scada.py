@@ -27,7 +27,9 @@ class Scada:
 
     needs_flow = True
 
-    def __init__(self, settings: ScadaSettings, episodes: Episodes, events: Events | None) -> None:
+    def __init__(
+        self, settings: ScadaSettings, episodes: Episodes, events: Events | None, step_seconds: float
+    ) -> None:
         varied = episodes.variation
         self._events = events
         self._direction_bias = episodes.shared_bias[:, None] + (varied.own_bias if varied else 0.0)
@@ -41,6 +43,10 @@ class Scada:
         self._speed_bias = 1 + settings.speed_bias * rng.standard_normal((count, turbines))
         ranges = settings.vane_noise, settings.speed_noise, settings.power_noise, (TURBULENCE_NOISE,) * 2
         self._noise = np.stack([rng.uniform(*sizes, (count, 1)) for sizes in ranges])
+        # With this memory, a long mean of the vane's noise is as large as with steps of `vane_noise_seconds`.
+        lasting = settings.vane_noise_seconds
+        self._vane_memory = max((lasting - step_seconds) / (lasting + step_seconds), 0.0)
+        self._vane_error: Floats | None = None
         self._faults = Faults(settings, rng, (moments, len(INPUTS), count, turbines))
         channels = {name: (quantity, turbines) for name, quantity in zip(INPUTS, QUANTITIES, strict=True)}
         self._feed = feed_faults(settings, episodes.noise_seed, (moments, count), channels)
@@ -52,6 +58,9 @@ class Scada:
             values = np.stack([direction % 360, speed, flow.power, flow.turbulence_intensity])
         else:
             errors = self._noise * self._rng.standard_normal((len(INPUTS), *heading.shape), dtype=np.float32)
+            if (memory := self._vane_memory) and self._vane_error is not None:
+                errors[0] = memory * self._vane_error + np.sqrt(1 - memory**2) * errors[0]
+            self._vane_error = errors[0]
             read = [
                 (direction + errors[0]) % 360,
                 speed * self._speed_bias * np.abs(1 + errors[1]),

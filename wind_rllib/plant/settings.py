@@ -49,6 +49,7 @@ class ScadaSettings(FaultSettings):
     own_vane_bias: Degrees = 2.5
     misaligned_vanes: Fraction = 0.02  # the chance that a vane is off by 10 to 25° more
     vane_noise: DegreesRange = (1.5, 4.5)
+    vane_noise_seconds: NonNegative = 0.0  # for about which it lasts; in longer steps it is drawn afresh
     speed_bias: Share = 0.015
     speed_noise: ShareRange = (0.01, 0.04)
     power_noise: ShareRange = (0.01, 0.08)

@@ -8,6 +8,7 @@ sensors:
   own_vane_bias: 2.0
   own_encoder_bias: 1.5
   bias_scale: [0.3, 1.7]
+  vane_noise_seconds: 60
   vane_gain: [0.8, 1.3]
   anemometer_yaw_error: [-0.03, 0.05]
   anemometer_yaw_asymmetry: [-0.02, 0.02]
