@@ -13,6 +13,8 @@ from simulated_scada import simulate
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
+from wind_rllib.errors import Notice
+from wind_rllib.fitting.farm.travel import travel_keys
 from wind_rllib.plant.plant import Plant
 from wind_rllib.scada.fitted import FittedFarm
 from wind_rllib.tasks.loading import build_task, load_config
@@ -194,6 +196,13 @@ def test_without_nacelle_positions_or_seasons_a_fit_says_what_it_cannot_match(tr
     config = load_config(tmp_path / "out/config.yaml")
     assert config.evaluation.annual_energy_mwh is None
     assert config.physics.wander == stored(tmp_path / "out")["noise"]["wander"]
+
+
+def test_a_travel_that_the_plant_cannot_match_gets_a_notice():
+    fitted = FittedFarm.load(FIXTURES / "format-1/fitted")
+    fitted = fitted.model_copy(update={"producing_yaw_degrees_per_hour": 0.0})
+    with pytest.warns(Notice, match="comes no nearer"):
+        assert travel_keys(fitted, wr.Farm.load("row-2"), {}) == {"physics.wander": 0.2}
 
 
 def test_a_stored_fit_opens_whole(tmp_path):

@@ -87,6 +87,18 @@ def test_a_stopped_turbine_casts_no_wake_in_any_model(name):
     assert plant.power[0, 2] < 0.7 * free
 
 
+@pytest.mark.parametrize("name", ["gch", "empirical-gauss", "cumulative-curl"])
+def test_a_drawn_limit_weakens_a_wake_beside_a_stopped_turbine_in_any_model(name):
+    farm = Farm([0, 630, 1260], [0, 0, 0])
+    model = plant_model(load_config("field"), farm, name, "wake_model")
+    quiet = STEADY.model_copy(update={"quiet_modes": 1, "quiet_turbines": (1, 1), "power_limit": (0.1, 0.1)})
+    free, limited = (
+        plant_of(farm, model, one, running=np.array([False, True, True])) for one in (STEADY, quiet)
+    )
+    np.testing.assert_allclose(limited.power[0], [0, 5e5, 5e5])
+    assert limited.wakes.flow.wind_speed[0, 0, 2] > 1.1 * free.wakes.flow.wind_speed[0, 0, 2]
+
+
 def test_cumulative_curl_stays_finite_behind_stopped_and_far_yawed_rotors():
     farm = Farm.load("grid-4x4")
     model = plant_model(load_config("field"), farm, "cumulative-curl", "wake_model")

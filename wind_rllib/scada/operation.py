@@ -8,6 +8,7 @@ from wind_rllib.scada.records import DAY, Scada, group_sums, ratio
 from wind_rllib.wakes.pairwise.model import Pairwise
 
 MEAN_SECONDS = 600.0  # finer logs are averaged over this
+LONGEST_MEAN = 3600.0  # s; longer ones hide nearly all travel
 PRODUCING = 0.05  # of rated power; in less wind, makers' rules for yawing differ too much
 LARGEST_MOVE = 90.0  # degrees between two means; more is an untwist or a jump of the encoder
 FEWEST_MOVES = 100
@@ -19,10 +20,10 @@ MONTH_HOURS = 24 * np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 def producing_travel(scada: Scada, farm: Farm) -> float:
     """Measure the degrees an hour between a nacelle's 10-minute means, while its turbine produces.
 
-    A log of longer means is taken as it is. The result is NaN without enough nacelle positions.
+    Means of up to an hour are taken as they are. The result is NaN without enough such nacelle positions.
     """
     signals = scada.signals
-    if "nacelle" not in signals:
+    if "nacelle" not in signals or scada.step > LONGEST_MEAN:
         return np.nan
     power = signals["power"] if "power" in signals else Pairwise(farm).power(np.nan_to_num(signals["speed"]))
     steps = scada.steps_in(MEAN_SECONDS)
@@ -53,7 +54,7 @@ def annual_energy(scada: Scada, farm: Farm) -> float:
     load = np.where(known, load, 0)
     mean_load = ratio(load.sum(axis=1), known.sum(axis=1), 0.0)
     shares = rated * ratio(load.sum(axis=0, dtype=float), mean_load @ known, 1.0)
-    farm_power = ratio(load @ rated, known @ shares) * shares.sum()
+    farm_power = ratio(load.dot(rated), known.dot(shares)) * shares.sum()
 
     months = scada.seconds.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
     sums, counts = (one[:, 0] for one in group_sums(farm_power[:, None], months, 12))

@@ -43,19 +43,18 @@ def wind_file(fit: FarmFit, seconds: Floats) -> dict[str, str]:
     return {WIND_FILE: "time,wind_direction,wind_speed,turbulence_intensity\n" + "".join(lines)}
 
 
-def config_text(fit: FarmFit, farm: Farm, section: dict[str, Any], has_wind: bool, name: str) -> str:
+def config_text(fitted: FittedFarm, farm: Farm, section: dict[str, Any], has_wind: bool, name: str) -> str:
     """Write the keys that the SCADA can set, on top of the `field` preset.
 
     Args:
-        fit: What was learnt from the SCADA.
+        fitted: The content of farm.json.
         farm: The farm that was fitted.
         section: The config's `farm` section.
         has_wind: Whether `WIND_FILE` stands beside the config.
         name: The config's `name`, which its runs are called by.
     """
-    fitted = fit.stored
     keys = _rounded(_estimated_keys(fitted))
-    keys |= _rounded(travel_keys(fit, farm, keys) or _wander_keys(fitted.noise.wander))
+    keys |= _rounded(travel_keys(fitted, farm, keys) or _wander_keys(fitted.noise.wander))
     if has_wind:
         keys = {"wind.file": f"./{WIND_FILE}"} | keys
     if northing := {one: offset for one, offset in fitted.northing_degrees.items() if offset is not None}:
@@ -110,6 +109,6 @@ def _estimated_keys(fitted: FittedFarm) -> dict[str, Any]:
             biases["own"] = np.clip(noise.own_vane_bias_degrees, LEAST_BIAS, 10)
         for whose, bias in biases.items():  # SCADA cannot place an error, so each gets half of its variance
             keys[f"sensors.{whose}_vane_bias"] = keys[f"sensors.{whose}_encoder_bias"] = bias / np.sqrt(2)
-    if (fitted.annual_energy_mwh or 0) >= 1:
-        keys["evaluation.annual_energy_mwh"] = round(fitted.annual_energy_mwh or 0)
+    if fitted.annual_energy_mwh is not None and fitted.annual_energy_mwh >= 1:
+        keys["evaluation.annual_energy_mwh"] = round(fitted.annual_energy_mwh)
     return keys

@@ -52,7 +52,7 @@ def fit_files(paths: list[Path], settings: inputs.FitSettings, name: str) -> tup
     from wind_rllib.fitting.farm import report  # loads Matplotlib
 
     files |= wind_file(fit, scada.seconds)
-    config = config_text(fit, farm, section, WIND_FILE in files, name)
+    config = config_text(fit.stored, farm, section, WIND_FILE in files, name)
     files[CONFIG_FILE] = config
     say("Drawing the report")
     files[REPORT_FILE] = report.page(name, cleaned, farm, fit, config)
