@@ -3,7 +3,7 @@
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Floats
-from wind_rllib.control.readings import INPUTS
+from wind_rllib.control.readings import AVAILABLE, INPUTS, POWER_LIMIT
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.events import Events
 from wind_rllib.plant.faults import Faults, feed_faults
@@ -14,8 +14,6 @@ from wind_rllib.wakes.pairwise.model import REFERENCE_YAW, relative_yaw
 
 TURBULENCE_NOISE = 0.2  # of the reading
 QUANTITIES = "direction", "speed", "power", "turbulence_intensity"  # of `INPUTS`
-AVAILABLE = "turbine_available"
-POWER_LIMIT = "turbine_power_limit"
 
 
 class Scada:

@@ -5,10 +5,9 @@ from typing import cast
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Floats, wrap
-from wind_rllib.control.readings import INPUTS
+from wind_rllib.control.readings import AVAILABLE, INPUTS, POWER_LIMIT
 from wind_rllib.plant.episodes import Episodes, Variation
 from wind_rllib.plant.plant import Plant
-from wind_rllib.plant.scada import AVAILABLE, POWER_LIMIT
 from wind_rllib.plant.scenario import Scenario
 from wind_rllib.remote.simulators import Reply
 
