@@ -1,4 +1,4 @@
-"""The field controllers against their targets. Later parts reuse the policies that `pairwise` has trained."""
+"""The field controllers against their targets. Later parts reuse the policies of `equal-travel`."""
 
 import common  # isort: skip
 
@@ -6,28 +6,41 @@ import threading
 import time
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import psutil
 
 import wind_rllib as wr
 from wind_rllib.control.classical import NAMES
-from wind_rllib.core.intervals import interval, percent
+from wind_rllib.control.settings import PhysicsSettings
 from wind_rllib.core.tables import cell
 from wind_rllib.core.task import Compute
 from wind_rllib.files.storage import Storage
 from wind_rllib.plant.plant import Plant
+from wind_rllib.plant.settings import ScadaSettings
 from wind_rllib.site.plant_models import plant_model
+from wind_rllib.tasks.field.evaluation.curves import TABLES, travel_curves
 from wind_rllib.tasks.field.evaluation.results import metrics
 from wind_rllib.tasks.field.evaluation.summary import gain_text
-from wind_rllib.tasks.field.evaluation.validation import policy_maker
 from wind_rllib.tasks.loading import build_task, load_config
 from wind_rllib.training import cluster
 
 COMPARED = "standard", "robust-table", "closed-loop"
 GRID = "field-grid-16"
 DYNAMIKS_EPISODES = 12
+HELD_OUT = "empirical-gauss"
+FEWER = "evaluation.validation_episodes=120", "evaluation.test_episodes=120"
+CALIBRATED = {"shared_vane_bias": 0.5, "own_vane_bias": 1, "misaligned_vanes": 0}
+QUIET = {"quiet_modes": 1, "quiet_turbines": 0.4, "power_limit": (0.15, 0.4), "announced_limits": 0}
+# Each farm's `sensors` and `physics`, as changes to a plant without any of the preset's awkward draws.
+FARMS = {
+    "Calibrated": (CALIBRATED, {}),
+    "Four flaws": (
+        CALIBRATED | {"vane_gain": 1.25, "anemometer_yaw_error": 0.04},
+        {"speed_ups": 0.04} | QUIET,
+    ),
+}
 
 
 @cache
@@ -60,12 +73,14 @@ def trained(name, preset, *overrides, reuse=False):
 def grid_policy(seed, reuse=True):
     # With iterations alone as the budget, the result does not depend on the machine.
     iterations = f"stop.iterations={task_of(GRID).config.stop.iterations}"
-    return trained(f"{GRID}-{seed}", GRID, f"seed={seed}", iterations, "training.workers=1", reuse=reuse)
+    return trained(
+        f"{GRID}-{seed}", GRID, f"seed={seed}", iterations, "training.workers=1", *FEWER, reuse=reuse
+    )
 
 
 def makers_of(task, policies, baselines):
     makers = {name: task.baseline(name) for name in baselines}
-    return makers | {name: policy_maker(task.site, policy) for name, policy in policies.items()}
+    return makers | {name: task.tuner.follower(policy) for name, policy in policies.items()}
 
 
 def other_seeds(name, preset, seeds, *overrides):
@@ -84,13 +99,6 @@ def label(name, results):
     return name + ", seed 0" * (name == "policy") + " (recommended)" * (name == results["recommended"])
 
 
-def ratio(comparison, name, other):
-    """One gain over another, with its paired interval."""
-    gains = comparison.surplus(name), comparison.surplus(other)
-    ends = interval(*gains, comparison.episodes.groups)
-    return cell(percent(*gains) / 100, ends and [end / 100 for end in ends], ".2f")
-
-
 def wear(figures):
     keys = "yaw_degrees_per_hour", "most_yaw_degrees_per_hour", "yaw_starts_per_hour"
     return [f"{figures[key]:.1f}" for key in keys]
@@ -99,34 +107,44 @@ def wear(figures):
 WEAR = "Yaw, °/h", "Most, °/h", "Starts/h"
 
 
-def pairwise(seeds=3):
-    """Trains the policies of field-grid-16, and judges them in the wake model of training."""
-    compare_in("pairwise", 600, seeds, reuse=False)
+def farm_task(name):
+    task = task_of(GRID, *FEWER)
+    if name not in FARMS:
+        return task
+    sensors, physics = FARMS[name]
+    sections = {"sensors": ScadaSettings(**sensors), "physics": PhysicsSettings(wander=0.7, **physics)}
+    return build_task(task.config.model_copy(update=sections))
 
 
-def empirical_gauss(seeds=3):
-    """The same policies in FLORIS's empirical Gauss model, which nothing was made in."""
-    compare_in("empirical-gauss", 400, seeds)
-
-
-def cumulative_curl(seeds=3):
-    """And in its cumulative curl model."""
-    compare_in("cumulative-curl", 200, seeds, untrained=False)
-
-
-def compare_in(model, count, seeds, reuse=True, untrained=True):
-    task = task_of(GRID)
-    policies = {"policy, untrained": task.make_policy({})} if untrained else {}
-    policies |= {f"policy, seed {seed}": grid_policy(seed, reuse) for seed in range(seeds)}
-    makers = makers_of(task, policies, COMPARED)
-    episodes = task_of(GRID, f"evaluation.test_episodes={count}").test.episodes
-    plant = plant_model(task.config, task.site.farm, model, "wake_model")
-    comparison = replace(task.test, episodes=episodes).in_model(plant).compare(makers)
-    title = f"`{model}`, {count} episodes"
-    common.header(title, "Gain, %", "Times `robust-table`", "Times `closed-loop`", *WEAR)
-    for name in makers:
-        ratios = [ratio(comparison, name, other) if "policy" in name else "" for other in NAMES[2:]]
-        common.row(name, gain_text(comparison.gain(name)), *ratios, *wear(metrics(comparison, name)))
+def equal_travel(seeds=3):
+    """Policies of field-grid-16 against tables tuned for each farm, in a wake model that none was made in."""
+    policies = {f"policy, seed {seed}": grid_policy(seed) for seed in range(seeds)}
+    common.header(
+        "Farm",
+        "Controller",
+        "Gain, %",
+        "Yaw, °/h",
+        "Starts/h",
+        "Times `robust-table`",
+        "Times the best table",
+    )
+    for farm in ("The preset", *FARMS):
+        task = farm_task(farm)
+        trial = task.test.in_model(plant_model(task.config, task.site.farm, HELD_OUT, "wake_model"))
+        named = policies | {"policy, untrained": task.make_policy({})}
+        known = trial.compare(makers_of(task, named, COMPARED))
+        tables = {name: partial(task.tuner.baseline, name) for name in COMPARED}
+        curves = travel_curves(trial, tables, (0.85, 1.15), known=known)
+        curves = replace(curves, labels=curves.labels | {name: [name] for name in named})
+        for name in known.rollouts:
+            leads = (
+                [curves.lead(name, rivals) for rivals in (TABLES[:1], TABLES)]
+                if name in named
+                else [None] * 2
+            )
+            times = [cell(lead["times"], lead["times_interval"], ".2f") if lead else "" for lead in leads]
+            travel, _, starts = wear(metrics(known, name))
+            common.row(farm, name, gain_text(known.gain(name)), travel, starts, *times)
 
 
 @contextmanager
@@ -210,4 +228,4 @@ def meandering(seeds=3):
 
 
 if __name__ == "__main__":
-    common.run_parts(__doc__, pairwise, empirical_gauss, cumulative_curl, horns_rev, step_time, meandering)
+    common.run_parts(__doc__, equal_travel, horns_rev, step_time, meandering)
