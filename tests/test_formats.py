@@ -22,6 +22,8 @@ from wind_rllib.wind.fitted import FittedWind
 
 VERSIONS = sorted(FIXTURES.glob("format-*"))
 RUNS = sorted(path.parent for path in FIXTURES.glob("format-*/*/config.yaml"))
+FIELD = FIXTURES / "field-1"
+FIELD_CONTROLLERS = ["standard", "pooled", "robust-table", "closed-loop", "policy"]
 each_run = pytest.mark.parametrize("run", RUNS, ids=[f"{run.parent.name}-{run.name}" for run in RUNS])
 
 
@@ -56,6 +58,38 @@ def test_a_stored_policy_acts_as_it_did(run):
     stored = json.loads((run / "actions.json").read_text())
     for name, values in answers(run, stored).items():
         np.testing.assert_allclose(values, stored[name], atol=0.01 if "yaw" in stored else 1e-5)
+
+
+@pytest.mark.parametrize("name", FIELD_CONTROLLERS)
+def test_a_field_controller_steers_as_it_did_from_the_start_and_from_its_stored_state(name):
+    """The wind turns across a row, with a shared bias, a stuck vane, lost readings and a stopped turbine."""
+    stored = json.loads((FIELD / "states/steps.json").read_text())
+    headings = np.array([stored["first_heading"], *stored["wanted"][name]])
+    assert (
+        np.abs(np.diff(headings[stored["saved_after"] :], axis=0)).sum() > 50
+    )  # there is something to repeat
+    for start in (0, stored["saved_after"]):
+        controller = wr.load_controller(FIELD, name)
+        if start:
+            controller.load_state(FIELD / f"states/{name}.safetensors")
+        wanted = list(map(controller.step, headings[start:], stored["readings"][start:]))
+        np.testing.assert_allclose(wanted, headings[start + 1 :], atol=0.01)
+
+
+def test_the_first_stored_field_state_steers_as_it_did():
+    stored = json.loads((FIELD / "step.json").read_text())
+    controller = wr.load_controller(FIELD, "policy")
+    controller.load_state(FIELD / "state.safetensors")
+    wanted = controller.step(stored["heading"], stored["readings"])
+    np.testing.assert_allclose(wanted, stored["wanted"], atol=0.01)
+
+
+def test_no_stored_policy_or_state_goes_unchecked():
+    checked = {run / "policy/policy.safetensors" for run in [*RUNS, FIELD]}
+    checked |= {FIELD / f"states/{name}.safetensors" for name in FIELD_CONTROLLERS}
+    checked |= {FIELD / "state.safetensors", *(one / "fitted/surrogate.safetensors" for one in VERSIONS)}
+    checked |= {path for run in RUNS for path in run.glob("checkpoints/*")}
+    assert set(FIXTURES.rglob("*.safetensors")) == checked
 
 
 @pytest.mark.parametrize("version", VERSIONS, ids=lambda path: path.name)
