@@ -171,7 +171,7 @@ def test_evaluate_repeats_the_result_and_goes_to_other_farms_and_models(smoke, t
     assert main(["evaluate", run, "farm.layout=row-1", "--out", str(tmp_path / "one")]) == 0
     assert results_in(tmp_path / "one")["controllers"]["policy"]["share_of_serial_refine_percent"] is None
     assert main(["evaluate", run, "network.width=8", "--out", str(tmp_path / "no")]) == 2
-    assert "network.width: was settled" in capsys.readouterr().err
+    assert "network.width: cannot change after training" in capsys.readouterr().err
 
 
 def test_evaluate_with_slow_drives_noise_and_travelling_wakes(smoke, tmp_path):

@@ -132,7 +132,7 @@ def test_what_a_task_cannot_do_is_refused_in_one_line(
     config, words, message, tmp_path, monkeypatch, capsys, caplog
 ):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("wind_rllib.cli.main._own_the_output", lambda: None)
+    monkeypatch.setattr("wind_rllib.cli.main._route_output", lambda: None)
     caplog.set_level("INFO", "wind_rllib")  # which pytest undoes
     command, *rest = words.split()
     assert main([command, config, *rest]) == 2

@@ -13,7 +13,7 @@ from wind_rllib.training.sweep.space import check_points, trial_count
 
 
 def check(source: str | None, overrides: Sequence[str], plot: Path | None) -> None:
-    """Read all input, and say what was understood. Of a sweep, the first trial is described.
+    """Read all input, and say what was understood. For a sweep, the first trial is described.
 
     Args:
         source: A preset's name or a YAML file. By default `horns-rev`.

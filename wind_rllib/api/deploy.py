@@ -49,7 +49,7 @@ def export(run: Place, overrides: Sequence[str], out: Path, allow_code: bool = F
     Args:
         run: A run, its folder or its URI.
         overrides: Words of the form `key.path=value`, such as those of the `table` section.
-        out: A new file.
+        out: The CSV file to write, which must not exist yet.
         allow_code: Whether to import the code that the stored run names.
 
     Raises:

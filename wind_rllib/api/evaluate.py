@@ -22,7 +22,7 @@ def evaluate(
     """Try a trained policy on another farm, wind or model, and write a report.
 
     Args:
-        run: A trained run, its folder or its URI. Of a sweep, the best policy is taken.
+        run: A trained run, its folder or its URI. For a sweep, its best policy is evaluated.
         overrides: Words of the form `key.path=value`, which change the run's config.
         out: A new folder, or an s3:// or gs:// URI. By default `runs/NAME-DATE-TIME`.
         allow_code: Whether to import the code that the stored run names. `overrides` may always name code.

@@ -56,7 +56,7 @@ def run_workers(
         source: A preset's name or a YAML file, which says what is simulated. By default `pitch-remote`.
         overrides: Words of the form `key.path=value`.
         broker: The broker's address, as tcp://host:port.
-        workers: How many processes, with one simulator each.
+        workers: How many processes to run, with one simulator each.
         host: The address that the workers bind.
         advertise: The address at which trainers reach them, if that is not `host`.
         keys: The pool's key file, which any address but loopback needs.

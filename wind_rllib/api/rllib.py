@@ -1,4 +1,4 @@
-"""Our algorithms as RLlib's own."""
+"""A preset or a config file as an RLlib `AlgorithmConfig`."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -40,7 +40,7 @@ class Run:
     Attributes:
         folder: Holds report.html and the other files. For a bucket it is the URI, as a string.
         results: The content of results.json.
-        policy: The one that the results are about.
+        policy: The policy that the results are about.
     """
 
     folder: Path | str
@@ -61,7 +61,7 @@ Place = str | os.PathLike[str]  # a folder, a `Run`, or an s3:// or gs:// URI
 
 @contextmanager
 def open_output(place: Place) -> Iterator[Storage]:
-    """Open a folder or a URI to write to. It is stored however the job ends.
+    """Open a folder or a URI to write to. A bucket gets the files even if the job fails.
 
     Raises:
         InputError: If a bucket cannot be reached, or another run is writing to it.
@@ -81,14 +81,14 @@ def open_output(place: Place) -> Iterator[Storage]:
 
 @contextmanager
 def open_run(place: Place) -> Iterator[Storage]:
-    """Open a stored run to read. Of a sweep, it is the run of its best policy.
+    """Open a stored run to read. For a sweep, this opens the run of its best policy.
 
     Raises:
         InputError: If a bucket cannot be reached.
     """
     name = os.fspath(place)
-    in_job = not is_uri(name) and not Path(name).exists() and cluster.upload_folder()
-    storage = open_storage(cluster.lasting_path(Path(name)) if in_job else name)
+    is_in_job_home = not is_uri(name) and not Path(name).exists() and cluster.upload_folder()
+    storage = open_storage(cluster.lasting_path(Path(name)) if is_in_job_home else name)
     try:
         yield Storage(storage.folder / "best") if (storage.folder / "best").is_dir() else storage
     finally:
@@ -110,7 +110,7 @@ def check_stored_code(run: Storage, config: Config, overrides: Sequence[str]) ->
     """Refuse code that a stored config names, other than what the caller's own overrides name.
 
     Raises:
-        InputError: With the keys, and how to allow them.
+        InputError: If there is such code. The message lists its keys, and says how to allow it.
     """
     given = parse_overrides(overrides, config.file_keys)
     references: dict[str, str] = {key: code for key, code in named_code(config).items() if key not in given}
@@ -125,13 +125,13 @@ def config_for_policy(run: Storage, overrides: Sequence[str], allow_code: bool) 
     """Read a trained run's config, with overrides that leave its policy as it is.
 
     Raises:
-        InputError: If the run has no policy, an override changes what was settled in training, or the config
+        InputError: If the run has no policy, an override names a key that training fixed, or the config
             names code that is not allowed.
     """
     stored = stored_config(run)
     for key in parse_overrides(overrides, stored.file_keys):
         if stored.is_fixed_by_policy(key):
-            raise InputError(f"{key}: was settled when the policy was trained, and cannot be changed for it.")
+            raise InputError(f"{key}: cannot change after training.")
     config = stored_config(run, overrides)
     if not (run.folder / "policy").is_dir():
         raise InputError(f"{run.name}: holds no trained policy.")
@@ -141,7 +141,7 @@ def config_for_policy(run: Storage, overrides: Sequence[str], allow_code: bool) 
 
 
 def new_folder(config: Config) -> Path:
-    """Name the folder of a run for which the caller names none."""
+    """Give the default folder of a run, `runs/NAME-DATE-TIME`."""
     name = "".join(letter if letter.isalnum() else "-" for letter in config.name)
     return Path("runs") / f"{name}-{time.strftime('%Y%m%d-%H%M%S')}"
 

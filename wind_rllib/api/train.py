@@ -32,8 +32,8 @@ from wind_rllib.training.cluster import resources
 from wind_rllib.training.sweep.ledger import Ledger, ranking_rows
 from wind_rllib.training.sweep.space import check_points, trial_count
 
-SHOWN_RANKS = 10
-CHECKED_DRAWS = 20  # of a sweep's random points, whose input files are read before it starts
+SHOWN_RANKS = 10  # how many of a sweep's best points are printed
+CHECKED_DRAWS = 20  # how many of a sweep's random points have their input files read before it starts
 
 
 def train(
@@ -80,7 +80,7 @@ def train(
             task = _checked_sweep(settings) if settings.sweep else _checked_task(settings)
         if settings.sweep or not checkpoint_files(storage.folder / "checkpoints"):
             starting_weights(task, files)
-        with _sole_use(storage):
+        with _locked_folder(storage):
             if not resume:
                 runs.check_free(storage)  # another run may have come and gone while we read the input
             state = TrainingState() if settings.sweep else load_checkpoint(storage.folder / "checkpoints")
@@ -130,7 +130,7 @@ def _train(
     cluster.start_ray()
     resources.warm_up(config)
     try:
-        with _without_collecting():
+        with _without_garbage_collection():
             from wind_rllib.training.run import train_and_report
         if config.sweep:
             from wind_rllib.training.sweep.run import run_sweep
@@ -143,7 +143,7 @@ def _train(
 
 
 @contextmanager
-def _without_collecting() -> Iterator[None]:
+def _without_garbage_collection() -> Iterator[None]:
     """Importing torch and RLlib makes many lasting objects; looking for garbage in them takes seconds."""
     if "torch" in sys.modules or not gc.isenabled():
         yield
@@ -159,6 +159,7 @@ def _without_collecting() -> Iterator[None]:
 def _resumed_config(
     storage: Storage, source: str | Path | None, overrides: Sequence[str], allow_code: bool
 ) -> Config:
+    """Give the config to continue with, and refuse a change to a key outside `free_on_resume`."""
     stored = runs.stored_config(storage)
     # Naming the run's own preset again does not undo the overrides that it was started with.
     if source is None or (source in PRESETS and source == stored.name):
@@ -195,21 +196,22 @@ def _finished_results(storage: Storage, config: Config, state: TrainingState) ->
         return results if len(over) == len(reported) >= trial_count(config.sweep) else None
     if not state.iterations:
         raise InputError(f"{storage.name}: holds results but no checkpoint to resume from.")
-    is_spent = config.stop.reached(state.iterations, state.train_seconds)
-    if results["iterations"] != state.iterations or not is_spent:
+    is_budget_spent = config.stop.reached(state.iterations, state.train_seconds)
+    if results["iterations"] != state.iterations or not is_budget_spent:
         return None
     say("This run has used its budget. To train on, raise stop.iterations or stop.seconds.")
     return results
 
 
 @contextmanager
-def _sole_use(storage: Storage) -> Iterator[None]:
+def _locked_folder(storage: Storage) -> Iterator[None]:
+    """Keep other runs out of the folder, and delete the partial files that a killed run left in it."""
     storage.folder.mkdir(parents=True, exist_ok=True)
     try:
         held = FileLock(storage.folder / ".lock").acquire(timeout=0)
     except Timeout:
         raise InputError(f"--out {storage.name}: another run is using this folder.") from None
     with held:
-        for leftover in storage.folder.rglob(".*.partial"):  # of a run that was killed while it wrote
+        for leftover in storage.folder.rglob(".*.partial"):
             leftover.unlink()
         yield

@@ -11,15 +11,16 @@ from wind_rllib.files.text import write_atomically
 from wind_rllib.training.cluster import upload_folder
 
 
-def _copy_of(path: Path, folder: Path) -> Path | None:
+def _path_of_copy(path: Path, folder: Path) -> Path | None:
+    """Give the place of an uploaded file's copy in a run's folder, or None if the file was not uploaded."""
     upload = upload_folder()
     return folder / "inputs" / path.relative_to(upload) if upload and path.is_relative_to(upload) else None
 
 
 def store_inputs(files: Recording, folder: Path) -> None:
-    """Copy into a run's folder those of the files that it read which came with the job."""
+    """Copy the input files that were uploaded with the job into the run's folder."""
     for path, content in files.items():
-        if copy := _copy_of(path, folder):
+        if copy := _path_of_copy(path, folder):
             write_atomically(copy, content)
 
 
@@ -31,7 +32,7 @@ def kept_with_run(config: Config, folder: Path, compare: bool = False) -> Config
     """
     moved = {}
     for key, path in named_files(config).items():
-        if key not in config.files_left_in_place and (copy := _copy_of(path, folder)):
+        if key not in config.files_left_in_place and (copy := _path_of_copy(path, folder)):
             if compare and read_bytes(path) != read_bytes(copy):
                 raise InputError(f"{key}: {path.name} differs from the file that this run was started with.")
             moved[key] = str(copy)

@@ -19,15 +19,15 @@ COMMANDS = {
     "qblade": "check a QBlade library and project against our own turbine",
     "control": "serve a trained pitch or yaw controller to ROSCO",
 }
-USUAL_BROKER = "tcp://127.0.0.1:5570"
-USUAL_ROSCO = "tcp://127.0.0.1:5555"
+DEFAULT_BROKER = "tcp://127.0.0.1:5570"
+DEFAULT_ROSCO = "tcp://127.0.0.1:5555"
 
 
 def declare(parsers: Mapping[str, ArgumentParser]) -> None:
     """Add the arguments of every command to its parser."""
     add = {name: parser.add_argument for name, parser in parsers.items()}
     for name in ("train", "check", "optimize", "serve"):
-        _config(parsers[name], "pitch-remote" if name == "serve" else "horns-rev")
+        _declare_config(parsers[name], "pitch-remote" if name == "serve" else "horns-rev")
     add["qblade"]("library", type=Path, metavar="LIBRARY", help="QBlade's shared library")
     add["qblade"]("project", type=Path, metavar="PROJECT", help="a .qpr or .sim file, with a controller")
     for name in ("evaluate", "export", "control"):
@@ -54,7 +54,7 @@ def declare(parsers: Mapping[str, ArgumentParser]) -> None:
 
     add["control"](
         "--bind",
-        default=USUAL_ROSCO,
+        default=DEFAULT_ROSCO,
         metavar="ADDRESS",
         help="ROSCO's ZMQ_CommAddress (default: %(default)s)",
     )
@@ -63,11 +63,11 @@ def declare(parsers: Mapping[str, ArgumentParser]) -> None:
     add["cluster"]("--port", type=int, default=8265, help="that takes jobs (default: %(default)s)")
     add["broker"](
         "--bind",
-        default=USUAL_BROKER,
+        default=DEFAULT_BROKER,
         metavar="ADDRESS",
         help="port 0 takes a free one (default: %(default)s)",
     )
-    add["serve"]("--broker", default=USUAL_BROKER, metavar="ADDRESS", help="(default: %(default)s)")
+    add["serve"]("--broker", default=DEFAULT_BROKER, metavar="ADDRESS", help="(default: %(default)s)")
     add["serve"](
         "--workers", type=int, default=1, metavar="N", help="processes, with a simulator each (default: 1)"
     )
@@ -75,15 +75,15 @@ def declare(parsers: Mapping[str, ArgumentParser]) -> None:
     add["serve"]("--advertise", metavar="HOST", help="the address at which trainers reach them, if another")
     for name in ("broker", "serve"):
         add[name]("--keys", type=Path, metavar="FILE", help="from `wind-rllib keys`; needed beyond loopback")
-    _fit(parsers["fit"])
+    _declare_fit(parsers["fit"])
 
 
-def _config(parser: ArgumentParser, default: str) -> None:
+def _declare_config(parser: ArgumentParser, default: str) -> None:
     text = f"a preset or a YAML file (default: {default}), then any number of overrides"
     parser.add_argument("words", nargs="*", metavar="[CONFIG] key.path=value", help=text)
 
 
-def _fit(parser: ArgumentParser) -> None:
+def _declare_fit(parser: ArgumentParser) -> None:
     group = parser.add_subparsers(dest="kind", metavar="KIND", required=True)
     kinds = {
         name: group.add_parser(name, help=text, description=text)
@@ -125,7 +125,7 @@ def _fit(parser: ArgumentParser) -> None:
         metavar="SCADA key=value",
         help="CSV or Parquet files or a folder of them, then farm.layout=FILE and how to read them",
     )
-    _config(kinds["surrogate"], "lifetime")
+    _declare_config(kinds["surrogate"], "lifetime")
     kinds["surrogate"].add_argument(
         "--cases", type=int, default=20_000, metavar="N", help="farms to solve (default: %(default)s)"
     )

@@ -24,7 +24,9 @@ class _Parser(argparse.ArgumentParser):
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status: 0 when done, 2 for bad input, 1 for anything else."""
-    _own_the_output()
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    _route_output()
     try:
         command, arguments = _parse(list(sys.argv[1:] if argv is None else argv))
         getattr(commands, command)(**vars(arguments))
@@ -55,10 +57,8 @@ def _parse(argv: list[str]) -> tuple[str, argparse.Namespace]:
     raise InputError("Give the command first. See: wind-rllib --help")
 
 
-def _own_the_output() -> None:
-    """Progress goes to standard output and notices to standard error. Libraries' warnings need -W."""
-    for name, value in ONE_THREAD.items():
-        os.environ.setdefault(name, value)
+def _route_output() -> None:
+    """Send progress to standard output and notices to standard error. Other warnings show only with -W."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELL_OUT)

@@ -8,7 +8,7 @@ from wind_rllib.arrays import Floats, Ints
 RESAMPLES = 2000
 FEWEST_GROUPS = 5
 TAIL = 0.025  # on each side of a 95 % interval
-NUMBERS_AT_ONCE = 1_000_000
+NUMBERS_AT_ONCE = 1_000_000  # resamples times groups that are held in memory together
 
 
 def percent(part: Floats, whole: Floats) -> float | None:
@@ -19,14 +19,14 @@ def percent(part: Floats, whole: Floats) -> float | None:
 def interval(part: Floats, whole: Floats, groups: Ints) -> list[float] | None:
     """Give a paired 95 % interval for `percent`, by the studentised bootstrap.
 
-    Steering gains come from a few wind directions, so a small sample often misses their long tail, and a
+    A gain often comes from a few episodes, so a small sample tends to miss its long tail, and a
     percentile or Student interval then covers the truth three times in four. Studentising follows the skew.
     On the side of the long tail the level is widened for the sample's size, as Hesterberg (2015) does for
     percentile intervals, and neither side is narrower than Student's.
 
     Args:
-        part: Shape (steps, episodes).
-        whole: The same shape. It is resampled together with `part`.
+        part: The numerator, such as the power gained, of shape (steps, episodes).
+        whole: The denominator, of the same shape. It is resampled together with `part`.
         groups: A number for each episode, (episodes,). Whole groups are resampled, because the episodes of
             one, such as a block of days, are not independent.
 

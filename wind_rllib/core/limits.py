@@ -1,4 +1,4 @@
-"""Limits on sizes. They lie above real use, and turn a slip of the keyboard into a message."""
+"""Limits on sizes. They lie above real use, so that a mistyped number gets a message and not a crash."""
 
 from collections.abc import Mapping
 from math import prod
@@ -22,11 +22,11 @@ def check_product(factors: Mapping[str, int], limit: int) -> None:
     """Refuse sizes that are each allowed, but together would exhaust memory.
 
     Args:
-        factors: The sizes, by config key or by a plain word such as "turbines".
-        limit: Of their product.
+        factors: The sizes, by config key or by a plain word such as "agents".
+        limit: The largest product of the sizes that is allowed.
 
     Raises:
-        InputError: If it is exceeded. The message starts with the key of the largest size.
+        InputError: If the limit is exceeded. The message starts with the key of the largest size.
     """
     if prod(factors.values()) > limit:
         largest = max((name for name in factors if "." in name), key=factors.__getitem__)

@@ -6,9 +6,9 @@ import numpy as np
 
 from wind_rllib.arrays import Arrays, Floats
 
-PREFIX = "scaling/"  # of the statistics' names in policies and checkpoints
+PREFIX = "scaling/"  # starts the statistics' names in policies and checkpoints
 CLIP = 5.0  # standard deviations
-FROZEN_AFTER = 1e8  # rows
+FROZEN_AFTER = 1e8  # rows of observations, after which the statistics no longer change
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ def check_names(given: Mapping[str, object], known: Collection[str], noun: str) 
     """Refuse a name that the controller does not read. `noun` is what the message calls it.
 
     Raises:
-        InputError: With the nearest known name.
+        InputError: If a name is unknown. The message suggests the nearest known one.
     """
     if unknown := sorted(given.keys() - set(known)):
         raise InputError(f"Unknown {noun} '{unknown[0]}'. {hint(unknown[0], known)}")

@@ -23,7 +23,7 @@ UNTRAINED: Results = {"iterations": 0, "env_steps": 0, "train_seconds": 0.0, "le
 
 
 def write_report(folder: Path, config: Config, report: Report, training: Results = UNTRAINED) -> Results:
-    """Write a report's files, report.html and results.json. The last marks the run as finished.
+    """Write a report's files, report.html and results.json. results.json marks the run as finished.
 
     Args:
         folder: The run's folder.
@@ -68,11 +68,11 @@ def plot_learning_curve(
     """Draw one figure of the validation scores against the environment steps.
 
     Args:
-        curve: The scores.
-        shown: The figure to draw.
-        label: Its name and unit, for the axis.
-        chosen_by: The figure that chose the saved policy, unless the user's own reward did.
-        references: Baselines' levels of the figure that is shown, by name.
+        curve: The validation scores of a training.
+        shown: The key of the figure to draw.
+        label: That figure's name and unit, for the axis.
+        chosen_by: The key of the figure that chose the saved policy, unless the user's own reward did.
+        references: Each baseline's value of the shown figure, by name. They are drawn as level lines.
 
     Returns:
         None if the curve is empty.

@@ -31,9 +31,9 @@ def run_episodes(
     """Run chosen episodes, as many at a time as there are simulators. A lost episode is run again.
 
     Args:
-        simulators: Whatever they were running is dropped.
-        seeds: One for each episode.
-        options: Of the resets, with the episodes in their first axis.
+        simulators: Where the episodes run. Any episode that is under way in them is dropped.
+        seeds: The seed of each episode.
+        options: The options of the simulators' resets, with the episodes in their first axis.
         make_control: Makes a fresh controller for a batch, from the numbers of its episodes.
         recorded: The name of the output to keep.
 

@@ -10,9 +10,9 @@ class Column(NamedTuple):
     """One figure of every controller.
 
     Attributes:
-        title: With its unit.
-        key: Of the figure in results.json.
-        interval_key: Of its confidence interval, if it has one.
+        title: The column's heading, with its unit.
+        key: The figure's key in results.json.
+        interval_key: The key of its confidence interval, if it has one.
         form: A format specification, such as "+.2f".
     """
 

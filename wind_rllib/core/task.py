@@ -65,7 +65,7 @@ class Report:
 
     Attributes:
         template: A Jinja file that extends `base.html`. It gets `config`, `results` and the context.
-        results: For results.json. Its `controllers` holds each controller's figures, by name.
+        results: The task's part of results.json. Its `controllers` holds each controller's figures, by name.
         context: Further values for the template, such as tables and pictures.
         files: Further files for the run's folder, by name.
     """
@@ -244,7 +244,7 @@ class Task(Trainable[ConfigT, PolicyT], Evaluable[ConfigT, PolicyT]):
         """Refuse, before Ray starts, what would fail in training or evaluation.
 
         Raises:
-            InputError: With the key at fault.
+            InputError: If a setting cannot be used. The message names its key.
         """
         config = self.config
         check_network(config.network, shapes_of(self.observation_space), self.action_dimensions)

@@ -20,7 +20,7 @@ from wind_rllib.errors import InputError
 
 REFERENCE = re.compile(r"[A-Za-z_][\w.]*:[A-Za-z_][\w.]*")
 
-# What other processes have sent to this one. It serves where a reference cannot be imported here.
+# Code that other processes have sent to this one, by reference. It is used where the import fails here.
 _received: dict[str, Any] = {}
 _untrusted: ContextVar[str | None] = ContextVar("untrusted", default=None)  # see `refusing_imports`
 
@@ -124,7 +124,7 @@ def refuse_code(references: Mapping[str, str], source: str) -> None:
     """Refuse a stored run that would import code which the caller has not allowed.
 
     Args:
-        references: Those that the caller has not vouched for, by key.
+        references: The `module:name` references that the caller has not allowed, by config key.
         source: The run or file, for the message.
 
     Raises:
@@ -140,7 +140,7 @@ def refuse_code(references: Mapping[str, str], source: str) -> None:
 
 @contextmanager
 def refusing_imports(source: str) -> Iterator[None]:
-    """Make `UserCode.load` refuse, for work on the stored run `source` that may not need its code at all."""
+    """Make `UserCode.load` raise within the block, so that the stored run `source` can import nothing."""
     token = _untrusted.set(source)
     try:
         yield

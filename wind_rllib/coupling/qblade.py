@@ -23,9 +23,9 @@ from wind_rllib.tasks.pitch.env.scenario import PitchScenario, as_options
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines
 from wind_rllib.tasks.pitch.task import PitchTask
 
-STEPS = 200  # with the blades alike, and as many again with blade 1 pitched further
+STEPS = 200  # with all blades at the same pitch; as many again follow with blade 1 pitched further
 EXTRA_PITCH = 2.0  # degrees
-TOLERANCE = 0.35
+TOLERANCE = 0.35  # the relative difference up to which two figures agree
 
 
 def compare_with_own_turbine(config: Config) -> None:

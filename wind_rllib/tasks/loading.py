@@ -58,7 +58,7 @@ def build_task(config: Config) -> AnyTask:
     """Read all that a config names, and check that it can be trained and evaluated.
 
     Raises:
-        InputError: With the file, key or row at fault.
+        InputError: If any input cannot be used. The message names the file, key or row.
     """
     task = task_class(config.task)(config)
     task.check()

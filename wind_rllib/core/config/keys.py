@@ -7,7 +7,7 @@ Flat = dict[str, Any]  # values by dotted key
 
 # The keys inside these values are the user's own, not keys of the config.
 WHOLE_VALUES = ("sweep.search", ".arguments", "sensors.northing")
-DEEPEST = 3
+DEEPEST = 3  # levels of sections; a dictionary below them is a value
 
 
 def within(key: str, sections: Sequence[str]) -> bool:

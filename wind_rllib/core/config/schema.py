@@ -139,7 +139,7 @@ class Config(Settings):
 
     Attributes:
         file_keys: The keys that may name a file, each with a test of whether a value does.
-        files_left_in_place: Those of them whose file a run never keeps a copy of.
+        files_left_in_place: The file keys whose file is never copied into a run's folder.
         displaces: Overriding one of these keys drops what the config had for the keys listed with it.
         fixed_by_policy: The keys and sections that cannot change once a policy is trained.
         free_on_resume: The keys and sections that may change when a run is resumed.
@@ -191,7 +191,7 @@ class Config(Settings):
 
     @classmethod
     def is_fixed_by_policy(cls, key: str) -> bool:
-        """Say whether a dotted key was settled in training, so that `evaluate` cannot override it."""
+        """Say whether a dotted key cannot change after training, so that `evaluate` cannot override it."""
         return within(key, cls.fixed_by_policy)
 
     @field_validator("stop")

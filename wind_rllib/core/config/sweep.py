@@ -31,7 +31,7 @@ class Dimension(Settings):
 
     @property
     def values(self) -> list[Any]:
-        """All of a list, or the ends of a range."""
+        """The values of a grid or a choice, or the two ends of a range."""
         return list(getattr(self, self.kind))
 
 
@@ -41,7 +41,7 @@ class SweepSettings(Settings):
     search: Annotated[dict[str, Dimension], Field(min_length=1)]
     method: Literal["random", "optuna"] = "random"
     scheduler: Literal["none", "asha", "pbt"] = "none"
-    samples: Count = 1  # times the points of the grid
+    samples: Count = 1  # how many trials each point of the grid gets
     seeds: Annotated[list[Seed], Field(min_length=1)] = [0]
     at_once: Count | None = None  # by default as many as there are cores for
 

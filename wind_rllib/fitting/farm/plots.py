@@ -120,7 +120,7 @@ def curve_and_wind(cleaned: Cleaned, farm: Farm, fit: FarmFit) -> Figure:
 
 
 def _strongest_pairs(farm: Farm, direction: Floats) -> list[tuple[int, int, float]]:
-    """Close pairs that the wind often lines up, at different bearings: upwind, downwind and the bearing."""
+    """Choose close pairs that the wind often lines up, as (upwind turbine, downwind turbine, bearing)."""
     east = farm.x[:, None] - farm.x
     north = farm.y[:, None] - farm.y
     distance = np.hypot(east, north) / farm.diameter
@@ -142,7 +142,7 @@ def _strongest_pairs(farm: Farm, direction: Floats) -> list[tuple[int, int, floa
 
 
 def _binned_ratio(off: Floats, behind: Floats, ahead: Floats) -> tuple[Floats, Floats]:
-    """The middles of bins of degrees from the wake, and the ratio of the summed powers in each."""
+    """Bin by degrees from the wake's axis. Give each bin's middle, and the ratio of its summed powers."""
     kept = (np.abs(off) <= HALF_WIDTH) & np.isfinite(behind + ahead)
     bins = np.rint((off[kept] + HALF_WIDTH) / BIN_DEGREES).astype(int)
     sums = [np.bincount(bins, weights) for weights in (behind[kept], ahead[kept], None)]

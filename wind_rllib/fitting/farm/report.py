@@ -50,7 +50,7 @@ def page(name: str, cleaned: Cleaned, farm: Farm, fit: FarmFit, config_text: str
 
 
 def _tables(fitted: FittedFarm) -> dict[str, Rows]:
-    """A table is empty if the data cannot tell its content."""
+    """Make the report's tables, by name. A table is empty if the data cannot tell its content."""
     readings = [
         [cause.replace("_", " ").capitalize(), cell(percent, None, ".1f")]
         for cause, percent in fitted.readings_percent.items()

@@ -48,9 +48,9 @@ from wind_rllib.tasks.pitch.qblade import QBlade, library_environment
 if TYPE_CHECKING:
     from wind_rllib.tasks.pitch.controller import PitchPolicy
 
-SLOTS = 48
+SLOTS = 48  # episodes that validation and testing run at once
 MOST_KEPT_STEPS = 10_000_000  # of one controller's test episodes; their signals take 0.9 GB
-TUNING_CASES = 9, 6  # in turbulence, and in steady wind
+TUNING_CASES = 9, 6  # episodes that tune the IPC: in turbulence, and in steady wind
 
 
 class PitchTask(Task[PitchConfig, "PitchPolicy"], ServesSimulators, Deployable[PitchConfig, "PitchPolicy"]):
