@@ -12,11 +12,10 @@ from helpers import running, same
 import wind_rllib as wr
 from wind_rllib.api.train import _resumed_config
 from wind_rllib.core.config.save import save_config
-from wind_rllib.core.normalization import Normalization
+from wind_rllib.core.normalization import Normalization, pooled
 from wind_rllib.files.storage import Storage
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.training import cluster
-from wind_rllib.training.algorithms.base import _pooled
 from wind_rllib.training.cluster import placement, resources
 
 FEW = "evaluation={validation_episodes: 4, test_episodes: 4, episode_steps: 4}"
@@ -141,7 +140,7 @@ def test_workers_pool_their_observations_and_buffers_and_a_divergence_is_no_lost
 
 def test_frozen_statistics_stay_frozen_with_workers():
     frozen = Normalization(2e8, np.ones(2), np.ones(2))
-    assert _pooled([frozen, Normalization(10, np.zeros(2), np.ones(2))]) is frozen
+    assert pooled([frozen, Normalization(10, np.zeros(2), np.ones(2))]) is frozen
 
 
 def test_a_runner_that_dies_or_hangs_comes_back_and_samples_with_trained_weights(local_ray):

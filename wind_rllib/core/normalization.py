@@ -47,3 +47,14 @@ class Normalization:
         if PREFIX + "count" not in arrays:
             return cls()
         return cls(arrays[PREFIX + "count"].item(), arrays[PREFIX + "mean"], arrays[PREFIX + "variance"])
+
+
+def pooled(parts: list[Normalization | None]) -> Normalization:
+    """Combine the statistics of separate sets of rows. If the first is frozen, it is returned unchanged."""
+    counted = [part for part in parts if part and part.count]
+    if not counted or counted[0].count > FROZEN_AFTER:
+        return counted[0] if counted else Normalization()
+    count = sum(part.count for part in counted)
+    mean = sum(part.count * part.mean for part in counted) / count
+    variance = sum(part.count * (part.variance + (part.mean - mean) ** 2) for part in counted) / count
+    return Normalization(count, mean, variance)

@@ -16,16 +16,16 @@ REPLAY_FILE = "replay.safetensors"
 
 @dataclass
 class TrainingState:
-    """All that a run needs to go on, but for a replay buffer.
+    """Everything that a run needs to resume, except a replay buffer.
 
     Attributes:
         iterations: Rounds of sampling and learning so far.
-        env_steps: Of all environments together.
-        train_seconds: Of wall-clock time, with validation.
+        env_steps: The steps that all environments have taken together.
+        train_seconds: The wall-clock time spent, validation included.
         learning_curve: Each validation's score, with `iteration`, `env_steps` and `seconds`.
         learner: What `BatchAlgorithm.export_state` gives.
-        best_weights: Of the policy that did best in validation.
-        run_id: By which W&B knows the run.
+        best_weights: The weights of the policy that did best in validation.
+        run_id: The id of the run in W&B.
     """
 
     iterations: int = 0

@@ -21,14 +21,14 @@ from wind_rllib.training.schedule import Counters
 from wind_rllib.training.tracking import Tracker
 
 STORE_PAUSES = (1, 4, 15, 40)  # seconds between the attempts at a run's last upload
-REPLAY_SHARE = 0.05  # of the time, at most, goes into saving a replay buffer before the last checkpoint
+REPLAY_SHARE = 0.05  # the largest share of the time that goes into saving a replay buffer
 
 
 class Training:
     """Brings a run up to its config's budget. The storage always holds the best policy so far.
 
     Attributes:
-        state: The run's, which is changed in place.
+        state: The run's counters, learning curve and weights. It is changed in place.
         algorithm: The `BatchAlgorithm` that is trained.
     """
 
@@ -41,9 +41,9 @@ class Training:
         state: TrainingState,
         tracker: Tracker,
         files: Recording | None = None,
-        copy: int = 0,
+        index_in_trial: int = 0,
     ) -> None:
-        """Build the algorithm, and restore `state` into it. `files` and `copy` are as for `config_for`."""
+        """Build the algorithm, and restore `state` into it. The last two arguments go to `config_for`."""
         self.state = state
         self._config = task.config
         self._task = task
@@ -55,7 +55,9 @@ class Training:
         self._saved_at = state.train_seconds
         self._replay_due = 0.0
         settings = (
-            config_for(task, pool, files, copy).reporting(measure_returns=False).debugging(log_level=None)
+            config_for(task, pool, files, index_in_trial)
+            .reporting(measure_returns=False)
+            .debugging(log_level=None)
         )
         settings.warm_start = not state.learner
         with silenced("ray.rllib"):
@@ -79,18 +81,18 @@ class Training:
         try:
             with deferred_interrupt() as interrupted, one_torch_thread(), silenced("ray.rllib"):
                 while self.algorithm.is_ahead or not (self.done or interrupted()):
-                    self.iterate(goes_on=not interrupted())
+                    self.iterate(continues=not interrupted())
                 self.checkpoint(is_last=True)
         finally:
             self.close()
         if interrupted():
             raise KeyboardInterrupt
 
-    def iterate(self, goes_on: bool = False) -> bool:
+    def iterate(self, continues: bool = False) -> bool:
         """Train for one iteration, and say whether it ended in a validation.
 
         Args:
-            goes_on: Whether the caller will call again, unless the budget is spent. Workers then start the
+            continues: Whether the caller will call again, unless the budget is spent. Workers then start the
                 next iteration while the driver reports and validates this one.
         """
         config = self._config
@@ -99,17 +101,17 @@ class Training:
         began = time.monotonic()
         iteration = state.iterations + 1
         validates = iteration == 1 or iteration % config.evaluation.validate_every == 0
-        goes_on = goes_on and not config.stop.reached(iteration, self._seconds_after_next())
-        # Our clock includes validation and checkpoints, and goes on from earlier sittings.
+        continues = continues and not config.stop.reached(iteration, self._seconds_after_next())
+        # Our clock includes validation and checkpoints, and continues when a run is resumed.
         algorithm.counters = Counters(state.iterations, state.env_steps, state.train_seconds)
-        algorithm.runs_ahead = goes_on and not validates and not self._is_checkpoint_due()
+        algorithm.runs_ahead = continues and not validates and not self._is_checkpoint_due()
         result = algorithm.train()
         state.iterations = iteration
         state.env_steps += result[ENV_RUNNER_RESULTS][NUM_ENV_STEPS_SAMPLED]
         began = self._add_time(began, may_end=not algorithm.is_ahead)
         if validates := validates or self.done:
             policy = algorithm.current_policy()
-            if goes_on and not self.done and not self._is_checkpoint_due():
+            if continues and not self.done and not self._is_checkpoint_due():
                 algorithm.begin_iteration()
             self._validate(policy, result)
         if self.done or self._throttle.due():
@@ -147,7 +149,7 @@ class Training:
             self.algorithm.stop()
 
     def _add_time(self, since: float, may_end: bool) -> float:
-        """Count the time up to now, which is returned. Unless it may end the run, it stops short of that."""
+        """Add the time since `since`, and return the present. Only with `may_end` can it reach the limit."""
         now = time.monotonic()
         limit = None if may_end else self._config.stop.seconds
         self.state.train_seconds = min(
@@ -212,7 +214,7 @@ def store_or_notify(storage: Storage) -> None:
         notify(f"{storage.name} could not be written to; the next checkpoint tries again. {error}")
 
 
-def store_patiently(storage: Storage) -> None:
+def store_with_retries(storage: Storage) -> None:
     """Bring a bucket up to date for the last time, trying for a minute.
 
     Raises:

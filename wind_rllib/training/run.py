@@ -22,11 +22,11 @@ def train_and_report(
     """Train up to the budget, compare the best policy with the baselines and write the report.
 
     Args:
-        task: With the run's config.
-        storage: The run's.
-        state: To go on from. It is changed in place.
+        task: The task to train, which holds the run's config.
+        storage: Where the run's files are kept.
+        state: The checkpoint to continue from. It is changed in place.
         train: Whether to train at all, or only to report on the policy that is there.
-        group: Of runs in W&B.
+        group: The W&B group that the run is logged under.
 
     Returns:
         The content of results.json.

@@ -11,12 +11,12 @@ from wind_rllib.core.task import AnyTask
 
 @dataclass(frozen=True)
 class Counters:
-    """What training has spent. The schedules follow from these alone, so a resumed run repeats.
+    """How far training has come. The schedules follow from these alone, so a resumed run repeats.
 
     Attributes:
-        iterations: Rounds of sampling and learning.
-        env_steps: Of all environments together.
-        seconds: Of wall-clock time.
+        iterations: The completed rounds of sampling and learning.
+        env_steps: The steps that all environments have taken together.
+        seconds: The wall-clock time spent.
     """
 
     iterations: int = 0
@@ -29,12 +29,12 @@ class Plan:
     """What every runner and learner is told of one iteration.
 
     Attributes:
-        iteration: From 0.
+        iteration: The number of the iteration, from 0.
         progress: The share of the budget that is spent, from 0 to 1.
         learning: The agents that explore and learn, (agents,). The others take their mean actions.
         noise: The standard deviation of exploration, where actions go from -1 to 1.
-        learning_rate: Adam's.
-        normalization: Of observations, from all earlier iterations.
+        learning_rate: The step size of the Adam optimiser.
+        normalization: The statistics of the observations of all earlier iterations.
     """
 
     iteration: int

@@ -14,7 +14,7 @@ def check_network(settings: NetworkSettings, shapes: Shapes, dimensions: int) ->
         dimensions: How many numbers one agent's action has.
 
     Raises:
-        InputError: With the key to change.
+        InputError: If a network does not suit the task. The message names the key to change.
     """
     if "edges" not in shapes and {settings.actor, settings.critic} & {"graph", "genconv"}:
         raise InputError(

@@ -35,7 +35,7 @@ class WakeConv(MessagePassing):
         return silu(own_i + other_j + self.edge(features)) * (2 * features[:, STRENGTH, None])
 
     def aggregate(self, inputs: Tensor, index: Tensor, dim_size: int) -> Tensor:
-        """The library's sum, in a fraction of its time."""
+        """Sum the messages to each node, faster than the library's own sum."""
         return inputs.new_zeros(dim_size, inputs.shape[1]).index_add_(0, index, inputs)
 
 

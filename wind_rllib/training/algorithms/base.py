@@ -1,4 +1,4 @@
-"""What our RLlib algorithms share. docs/rllib.md describes them as a user sees them."""
+"""The base class of our RLlib algorithms. docs/rllib.md describes them for users."""
 
 import time
 from contextlib import ExitStack, closing
@@ -7,7 +7,6 @@ from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import numpy as np
-import tree
 from ray import tune
 from ray.rllib.core import ALL_MODULES, DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
@@ -22,7 +21,7 @@ from ray.rllib.utils.metrics import (
 )
 from ray.rllib.utils.metrics.metrics_logger import MetricsLogger
 
-from wind_rllib.core.normalization import FROZEN_AFTER, Normalization
+from wind_rllib.core.normalization import Normalization, pooled
 from wind_rllib.core.task import Compute, Validator
 from wind_rllib.training import cluster
 from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
@@ -36,7 +35,7 @@ from wind_rllib.training.learning.module import BatchModule
 from wind_rllib.training.sampling import requests as sampling
 from wind_rllib.training.sampling.env_runner import BatchEnvRunner, SampleSummary
 from wind_rllib.training.sampling.episodes import episode_metrics
-from wind_rllib.training.sampling.experience import Experience, Update, concatenated, num_rows
+from wind_rllib.training.sampling.experience import Experience, Update, concatenated, num_rows, rows_of
 from wind_rllib.training.schedule import Counters, Plan, Schedule
 
 
@@ -44,7 +43,7 @@ class BatchAlgorithm(StorableAlgorithm):
     """Samples batches of arrays and updates the learners with them. A subclass only names its parts.
 
     Attributes:
-        runner_class: Acts, and turns fragments into batches.
+        runner_class: Chooses actions, and turns fragments into batches.
         experience_class: Turns batches into updates.
         module_class: Holds the networks.
         learner_class: Gives the losses.
@@ -63,7 +62,7 @@ class BatchAlgorithm(StorableAlgorithm):
     replays: ClassVar[bool] = False
 
     runs_ahead: bool
-    _plan: Plan  # of the last iteration
+    _plan: Plan  # the last iteration's plan
     _begun: tuple[Plan, list[Any]] | None  # the plan and the calls of an iteration that is under way
 
     def __init__(self, config: BatchAlgorithmConfig | dict[str, Any] | None = None, **kwargs: Any) -> None:
@@ -73,16 +72,16 @@ class BatchAlgorithm(StorableAlgorithm):
             InputError: If a setting is refused, or the actors could never be placed.
         """
         settings = self._own_config(config).resolved()
-        self._start = (
+        self._starting_weights = (
             starting_weights(settings.task, dict(settings.inputs.files)) if settings.warm_start else {}
         )
         placement.check_actors(settings)
         cluster.start_ray()
-        self._held = ExitStack()
+        self._exit_stack = ExitStack()
         try:
             if settings.inputs.pool is None:
                 settings.for_task(
-                    replace(settings.inputs, pool=self._held.enter_context(pool_of(settings.task)))
+                    replace(settings.inputs, pool=self._exit_stack.enter_context(pool_of(settings.task)))
                 )
             # RLlib keeps the config in the object store for as long as runners live, so restarts are safe.
             with without_error_lines(
@@ -101,7 +100,7 @@ class BatchAlgorithm(StorableAlgorithm):
 
     @classmethod
     def default_resource_request(cls, config: Any) -> tune.PlacementGroupFactory:
-        """Give a trial's bundles: RLlib's own, and then those of the pool."""
+        """Give the resource bundles of a Tune trial: RLlib's own, and then those of the simulator pool."""
         settings = cls._own_config(config).resolved()
         usual = super().default_resource_request(settings.to_dict())
         return tune.PlacementGroupFactory(
@@ -143,11 +142,11 @@ class BatchAlgorithm(StorableAlgorithm):
             self._begun = None
             learnt = self.learner_group.finish(calls, "sample_and_learn", plan)
             sampled = [one.sampled for one in learnt]
-            self.normalization = _pooled([plan.normalization, *(one.normalization for one in learnt)])
+            self.normalization = pooled([plan.normalization, *(one.normalization for one in learnt)])
         else:
             plan = self.plan()
             sampled, learnt = self._sample_then_learn(plan)
-        self.learner_group.look_after()
+        self.learner_group.snapshot_and_regrow()
         steps = sum(one.steps for one in sampled)
         before = self.counters
         self.counters = Counters(
@@ -187,13 +186,13 @@ class BatchAlgorithm(StorableAlgorithm):
         return self.env_runner.module
 
     def get_auto_filled_metrics(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        """RLlib would copy the whole config for each result, which takes as long as a small iteration."""
+        """Reuse one copy of the config. RLlib copies it for each result, as slowly as a small iteration."""
         return tune.Trainable.get_auto_filled_metrics(self, *args, **kwargs) | {
             "config": self._config_as_dict
         }
 
     def cleanup(self) -> None:
-        with self._held:
+        with self._exit_stack:
             if getattr(self, "env_runner_group", None) is not None:
                 sampling.end_unhealthy(self.env_runner_group)
             super().cleanup()
@@ -230,7 +229,7 @@ class BatchAlgorithm(StorableAlgorithm):
 
     @classmethod
     def _own_config(cls, config: Any) -> BatchAlgorithmConfig:
-        """Tune gives a dictionary, and a checkpoint the config's state."""
+        """Make our config from the dictionary that Tune passes, or the state that a checkpoint holds."""
         if isinstance(config, BatchAlgorithmConfig):
             return config
         given = dict(config or {})
@@ -245,7 +244,7 @@ class BatchAlgorithm(StorableAlgorithm):
         return False
 
     def _set_up_metrics(self) -> None:
-        """RLlib's `setup` calls this when the actors are there, just before `on_algorithm_init`."""
+        """Set up our state. RLlib calls this once the actors exist, just before `on_algorithm_init`."""
         super()._set_up_metrics()
         config = self.config
         self.counters = Counters()
@@ -258,13 +257,13 @@ class BatchAlgorithm(StorableAlgorithm):
         self._recent_episodes = np.zeros((0, 2))
         self._episodes_lifetime = 0
         if self.learner_group.is_local:
-            self.learner_group.call("lend_module", self.env_runner)
+            self.learner_group.call("share_module_with", self.env_runner)
         self._shares_module = self.learner_group.is_local and not config.num_gpus_per_learner
-        if self._start:
-            self.import_state(self._start)
+        if self._starting_weights:
+            self.import_state(self._starting_weights)
 
     def _setup_logdir(self) -> None:
-        """Outside Tune we write nothing there, and RLlib would make a folder in the user's home."""
+        """Make a log folder only under Tune. Otherwise RLlib would leave an empty one in the user's home."""
         if self._storage:
             super()._setup_logdir()
 
@@ -274,7 +273,7 @@ class BatchAlgorithm(StorableAlgorithm):
 
     @cached_property
     def _validator(self) -> Validator:
-        return self._held.enter_context(
+        return self._exit_stack.enter_context(
             closing(self.config.task.validator(Compute(pool=self.config.inputs.pool)))
         )
 
@@ -315,17 +314,6 @@ def _shards(update: Update, count: int) -> list[Update]:
         return [update]
     size = update.minibatch_size and max(update.minibatch_size // count, 1)
     return [
-        Update(tree.map_structure(lambda column, rows=rows: column[rows], update.batch), update.epochs, size)
+        Update(rows_of(update.batch, rows), update.epochs, size)
         for rows in np.array_split(np.arange(num_rows(update.batch)), count)
     ]
-
-
-def _pooled(parts: list[Normalization | None]) -> Normalization:
-    """Give the statistics of all rows together. The first part stays as it is once it is frozen."""
-    counted = [part for part in parts if part and part.count]
-    if not counted or counted[0].count > FROZEN_AFTER:
-        return counted[0] if counted else Normalization()
-    count = sum(part.count for part in counted)
-    mean = sum(part.count * part.mean for part in counted) / count
-    variance = sum(part.count * (part.variance + (part.mean - mean) ** 2) for part in counted) / count
-    return Normalization(count, mean, variance)

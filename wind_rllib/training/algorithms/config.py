@@ -1,59 +1,32 @@
 """The `AlgorithmConfig` of our algorithms."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, Self
 
-from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.from_config import NotProvided
 
 from wind_rllib.core.config.load import changed_config
 from wind_rllib.core.config.schema import Config
-from wind_rllib.core.task import AnyTask
 from wind_rllib.errors import InputError
-from wind_rllib.files.recording import Recording, recording
-from wind_rllib.remote.client import Pool
+from wind_rllib.files.recording import recording
 from wind_rllib.tasks.loading import build_task
 from wind_rllib.training.algorithms import standard_settings
 from wind_rllib.training.learning.learner_group import BatchLearnerGroup
+from wind_rllib.training.task_config import INPUTS, TaskAlgorithmConfig, TaskInputs
 
-INPUTS = "task_inputs"  # in `env_config`, whose other entries are keys of the run's config
 MAX_GRADIENT_NORM = 1.0
-PROBE_SECONDS = 0.1  # a lost runner is asked after in every iteration, which must not wait for it
+PROBE_SECONDS = 0.1  # RLlib probes a lost runner in every iteration, so the probe must be short
 
 
-@dataclass(frozen=True, eq=False)
-class TaskInputs:
-    """What travels in `env_config` to every runner and learner. RLlib's many copies of a config share it.
-
-    Attributes:
-        task: With the run's config.
-        files: The content of its input files, by path.
-        pool: Its running pool of simulators, if any.
-        copy: Counts from 0 the algorithms that share one trial, each with its own bundles for learners.
-    """
-
-    task: AnyTask
-    files: Recording = field(default_factory=dict)
-    pool: Pool | None = None
-    copy: int = 0
-
-    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        return self
-
-    def __repr__(self) -> str:
-        return f"TaskInputs({self.task.config.name})"
-
-
-class BatchAlgorithmConfig(AlgorithmConfig):
+class BatchAlgorithmConfig(TaskAlgorithmConfig):
     """An `AlgorithmConfig` whose values start as those of a run's config. docs/rllib.md lists them.
 
     Attributes:
-        lr: None follows `training.learning_rate`.
-        seed: None follows `seed`, and leaves the process's own random numbers alone.
-        minibatch_size: None follows `training.minibatches`.
-        measure_returns: Whether episode returns are worth a third solve of each farm; see `BatchEnv`.
-        warm_start: Whether to read `training.start_from`. An algorithm that is to be restored has no need.
+        lr: The learning rate. None follows `training.learning_rate`.
+        seed: The random seed. None follows `seed`, and leaves the process's own random numbers alone.
+        minibatch_size: The steps in each learner's minibatch. None follows `training.minibatches`.
+        warm_start: Whether to read `training.start_from`. It is off when a checkpoint is restored instead.
     """
 
     lr: Any
@@ -75,29 +48,8 @@ class BatchAlgorithmConfig(AlgorithmConfig):
         self.log_sys_usage = False
         self._dont_auto_sync_env_runner_states = True  # there are no connectors to keep in step
 
-    @property
-    def inputs(self) -> TaskInputs:
-        """The task, its files and its pool.
-
-        Raises:
-            InputError: If the config was not made for a task.
-        """
-        if INPUTS not in self.env_config:
-            raise InputError("env_config: holds no task. Start from wind_rllib.algorithm_config(...).")
-        return self.env_config[INPUTS]
-
-    @property
-    def task(self) -> AnyTask:
-        """The task that is trained."""
-        return self.inputs.task
-
-    @property
-    def run(self) -> Config:
-        """The run's config. That of a built algorithm includes what was set through RLlib's names."""
-        return self.inputs.task.config
-
     def for_task(self, inputs: TaskInputs) -> Self:
-        """Set the task, and with it every setting of RLlib's that its config gives a value."""
+        """Set the task, and every RLlib setting that the task's config implies."""
         self.env_config = {INPUTS: inputs}
         for name, value in standard_settings.values_of(inputs.task, self.algo_class).items():
             setattr(self, name, value)
@@ -111,7 +63,7 @@ class BatchAlgorithmConfig(AlgorithmConfig):
         tau: Any = NotProvided,
         **kwargs: Any,
     ) -> Self:
-        """As RLlib's, with `lambda_` and `clip_param` of its PPO and `tau` of its SAC."""
+        """Extend RLlib's method with `lambda_` and `clip_param` of its PPO, and `tau` of its SAC."""
         super().training(**kwargs)
         for name, value in {"lambda_": lambda_, "clip_param": clip_param, "tau": tau}.items():
             if value is not NotProvided:
@@ -119,7 +71,7 @@ class BatchAlgorithmConfig(AlgorithmConfig):
         return self
 
     def reporting(self, *, measure_returns: Any = NotProvided, **kwargs: Any) -> Self:
-        """As RLlib's, with `measure_returns`."""
+        """Extend RLlib's method with `measure_returns`."""
         super().reporting(**kwargs)
         if measure_returns is not NotProvided:
             self.measure_returns = measure_returns
@@ -129,7 +81,7 @@ class BatchAlgorithmConfig(AlgorithmConfig):
         """Refuse by name each setting that would have no effect.
 
         Raises:
-            InputError: With the setting. It is a `ValueError`, as RLlib's own refusals are.
+            InputError: If a setting is refused. It is a `ValueError`, as RLlib's own refusals are.
         """
         if self.in_evaluation is not True:  # that is RLlib's own variation of a config, which we never build
             self._changed_run()

@@ -1,4 +1,4 @@
-"""Fitted Q-iteration (Ernst et al. 2005) with λ-returns, for a task that knows what every choice would bring.
+"""Fitted Q-iteration (Ernst et al. 2005) with λ-returns, for a task that knows every choice's reward.
 
 The environment gives a target for all of an agent's choices at once, so the policy never has to explore.
 """
@@ -6,21 +6,20 @@ The environment gives a target for all of an agent's choices at once, so the pol
 from typing import Any, cast
 
 import numpy as np
-import torch
-import tree
 from ray.rllib.core.columns import Columns
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from torch import Tensor, nn
 
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.networks.layers import Tensors
+from wind_rllib.core.networks.settings import NetworkSettings
 from wind_rllib.core.value_env import ValueEnv, ValueTask
 from wind_rllib.training.algorithms.base import BatchAlgorithm
 from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
 from wind_rllib.training.learning.learner import BatchLearner
 from wind_rllib.training.learning.module import BatchModule
 from wind_rllib.training.sampling.env_runner import BatchEnvRunner
-from wind_rllib.training.sampling.experience import Batch, Experience, Update, num_rows
+from wind_rllib.training.sampling.experience import Batch, Experience, Update, shuffled
 from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
 
@@ -30,11 +29,8 @@ WEIGHTS = "weights"  # the column that says how much each agent's targets count,
 class FittedQModule(BatchModule):
     """The task's value network. Its `actions` are each agent's value of every choice."""
 
-    def setup(self) -> None:
-        with torch.random.fork_rng(devices=[]):
-            torch.manual_seed(self.model_config["seed"])
-            actor = self.model_config["value_network"](self.model_config["network"])
-        self.networks = nn.ModuleDict({"actor": actor})
+    def build_networks(self, settings: NetworkSettings) -> nn.Module:
+        return nn.ModuleDict({"actor": self.model_config["value_network"](settings)})
 
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
         return {Columns.ACTIONS: self.networks.actor(batch[Columns.OBS])}
@@ -66,19 +62,14 @@ class FittedQRunner(BatchEnvRunner):
 
 
 class FittedQExperience(Experience):
-    """Shuffles the new samples. It keeps none, since their targets hold for the policy that took them."""
+    """Shuffles the new samples. None is kept, as targets hold only for the policy that sampled."""
 
     def add(self, batch: Batch, rng: np.random.Generator) -> Update:
-        settings = self.settings
-        order = rng.permutation(num_rows(batch))
-        size = max(len(order) // settings.minibatches, 1)
-        if self.config.minibatch_size:  # RLlib counts it for each learner
-            size = self.config.minibatch_size * max(settings.learners, 1)
-        return Update(tree.map_structure(lambda column: column[order], batch), settings.epochs, size)
+        return self.in_minibatches(shuffled(batch, rng))
 
 
 class FittedQLearner(BatchLearner):
-    """Weighted least squares."""
+    """Fits the values to their targets by weighted least squares."""
 
     def losses(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
         errors = ((outputs[Columns.ACTIONS] - batch[Columns.VALUE_TARGETS]) ** 2).mean(dim=-1)

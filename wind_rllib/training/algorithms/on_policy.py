@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import torch
-import tree
 from ray.rllib.core.columns import Columns
 from torch import Tensor, nn
 
@@ -19,7 +18,7 @@ from wind_rllib.training.learning import distributions
 from wind_rllib.training.learning.learner import BatchLearner, masked_mean
 from wind_rllib.training.learning.module import AUXILIARY, OnPolicyModule
 from wind_rllib.training.sampling.env_runner import BatchEnvRunner
-from wind_rllib.training.sampling.experience import Batch, Experience, Update
+from wind_rllib.training.sampling.experience import Batch, Experience, Update, shuffled
 from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
 
@@ -63,10 +62,10 @@ class OnPolicyRunner(BatchEnvRunner):
             values[:-1] = self._values(observations, auxiliary).reshape(active.shape)
             if not last.terminated.all():
                 values[-1] = self._values(fragment.observations[-1]) * ~last.terminated[:, None]
-        # A lost step brings what the critic expects, which truncates its episode at the step before.
+        # A lost step's reward is set to the critic's value, which truncates the episode at the step before.
         rewards[-1, last.lost] = values[-1, last.lost] = values[-2, last.lost]
         # Scaled so that a value is a mean reward whatever the horizon.
-        found = advantages((1 - training.gamma) * rewards, values, training.gamma, gae_lambda)
+        estimates = advantages((1 - training.gamma) * rewards, values, training.gamma, gae_lambda)
         guided = np.zeros_like(active)
         targets = np.zeros_like(actions)
         if guide := self._guide:
@@ -82,8 +81,8 @@ class OnPolicyRunner(BatchEnvRunner):
             Columns.ACTIONS: actions,
             Columns.REWARDS: rewards,
             Columns.ACTION_LOGP: log_density.numpy(),
-            Columns.ADVANTAGES: found,
-            Columns.VALUE_TARGETS: found + values[:-1],
+            Columns.ADVANTAGES: estimates,
+            Columns.VALUE_TARGETS: estimates + values[:-1],
             SAMPLED: sampled,
             GUIDED: guided,
             GUIDE: targets,
@@ -103,17 +102,13 @@ class OnPolicyExperience(Experience):
     """Shuffles the new samples and standardises their advantages. No sample is kept for later."""
 
     def add(self, batch: Batch, rng: np.random.Generator) -> Update:
-        config = self.config
-        order = rng.permutation(len(batch[SAMPLED]))
-        batch = tree.map_structure(lambda column: column[order], batch)
+        batch = shuffled(batch, rng)
         batch[Columns.ADVANTAGES] = standardised(
-            batch[Columns.ADVANTAGES], batch[SAMPLED], not config.run.network.shared_weights
+            batch[Columns.ADVANTAGES], batch[SAMPLED], by_agent=not self.config.run.network.shared_weights
         )
         if self.settings.algorithm == "reinforce":  # its gradient holds only for the policy that sampled
             return Update(batch)
-        if config.minibatch_size:  # RLlib counts it for each learner
-            return Update(batch, self.settings.epochs, config.minibatch_size * max(self.settings.learners, 1))
-        return Update(batch, self.settings.epochs, max(len(order) // self.settings.minibatches, 1))
+        return self.in_minibatches(batch)
 
 
 class OnPolicyLearner(BatchLearner):

@@ -1,23 +1,19 @@
 """A replay buffer of plain arrays. RLlib's keeps episode objects, which are slow to sample."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 import tree
 from ray.rllib.core.columns import Columns
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.config.keys import flatten, nest
-from wind_rllib.training.sampling.experience import Batch, Experience, Update, num_rows
-
-if TYPE_CHECKING:
-    from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
+from wind_rllib.training.sampling.experience import Batch, Experience, Update, num_rows, rows_of
+from wind_rllib.training.task_config import TaskAlgorithmConfig
 
 BATCHES_BEFORE_LEARNING = 10
 
 
 class ReplayBuffer:
-    """The last `capacity` rows of some batches."""
+    """A ring buffer that holds the newest `capacity` rows of the batches added to it."""
 
     def __init__(self, capacity: int) -> None:
         self._capacity = capacity
@@ -40,20 +36,17 @@ class ReplayBuffer:
 
     def sample(self, count: int, rng: np.random.Generator) -> Batch:
         """Draw `count` rows, with replacement."""
-        return self._rows(rng.integers(len(self), size=count))
+        return rows_of(self._store, rng.integers(len(self), size=count))
 
     def oldest_first(self) -> Batch:
         """Give a copy of all rows."""
-        return self._rows(np.arange(self._added - len(self), self._added) % self._capacity)
-
-    def _rows(self, rows: np.ndarray) -> Batch:
-        return tree.map_structure(lambda stored: stored[rows], self._store)
+        return rows_of(self._store, np.arange(self._added - len(self), self._added) % self._capacity)
 
 
 class Replay(Experience):
     """Takes `training.updates` gradient steps in each iteration, on `training.batch_steps` old rows each."""
 
-    def __init__(self, config: "BatchAlgorithmConfig") -> None:
+    def __init__(self, config: TaskAlgorithmConfig) -> None:
         super().__init__(config)
         self.buffer = ReplayBuffer(self.settings.buffer_steps)
 

@@ -1,16 +1,16 @@
-"""What becomes of each setting of an `AlgorithmConfig`. A changed one that is not listed is refused."""
+"""How each setting of an `AlgorithmConfig` maps to a run's config. Changing an unlisted one is refused."""
 
 from operator import attrgetter
 from typing import Any
 
 from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.callbacks.callbacks import RLlibCallback
-from ray.rllib.utils import force_list
 
 from wind_rllib.core.config.keys import Flat
 from wind_rllib.core.task import AnyTask
 from wind_rllib.errors import InputError
 from wind_rllib.training.cluster.resources import envs_per_runner, num_samplers, num_workers
+from wind_rllib.training.sampling.episodes import listens_to
 
 # RLlib's names for keys of a run's config. An algorithm adds its own in `setting_keys`.
 SETTING_KEYS = {
@@ -93,7 +93,7 @@ def values_of(task: AnyTask, algorithm: Any) -> dict[str, Any]:
     """Give the values that a task's config implies for RLlib's settings, by their names.
 
     Args:
-        task: With the run's config.
+        task: The task to train, which holds the run's config.
         algorithm: A subclass of `BatchAlgorithm`.
     """
     run = task.config
@@ -114,13 +114,13 @@ def changes_to_run(config: Any, untouched: AlgorithmConfig) -> tuple[Flat, list[
 
     Args:
         config: The user's `BatchAlgorithmConfig`.
-        untouched: A new one for the same task.
+        untouched: A config for the same task with no setting changed.
 
     Returns:
         Values by dotted key, and RLlib's names for the settings that they come from.
 
     Raises:
-        InputError: With the name of each setting or callback that would have no effect.
+        InputError: If a setting or callback would have no effect. The message names it.
     """
     algorithm = config.algo_class
     keys = SETTING_KEYS | algorithm.setting_keys
@@ -148,19 +148,6 @@ def changes_to_run(config: Any, untouched: AlgorithmConfig) -> tuple[Flat, list[
         )
     names = sorted(name.lstrip("_") for name in changed & {*keys, *DERIVED})
     return changes | _batch_changes(config, changed), names
-
-
-def listens_to(config: AlgorithmConfig, callback: str) -> bool:
-    """Say whether the user has given a function or a method for a callback, such as `on_episode_end`."""
-    return bool(getattr(config, f"callbacks_{callback}", None)) or any(
-        getattr(kind, callback, None) is not getattr(RLlibCallback, callback)
-        for kind in _callback_classes(config)
-    )
-
-
-def _callback_classes(config: AlgorithmConfig) -> list[type]:
-    """RLlib takes any function that makes a callback object in place of a class."""
-    return [kind if isinstance(kind, type) else type(kind()) for kind in force_list(config.callbacks_class)]
 
 
 def _check_classes(config: Any) -> None:

@@ -19,14 +19,14 @@ from wind_rllib.training.learning.learner_group import BatchLearnerGroup
 from wind_rllib.training.sampling.experience import Experience, concatenated
 from wind_rllib.training.schedule import Counters
 
-OWN_STATE = "wind_rllib"  # the component of RLlib's state that holds what is ours
+OWN_STATE = "wind_rllib"  # the key of our own entries in RLlib's state
 
 
 class StorableAlgorithm(Algorithm):
     """The state of a `BatchAlgorithm`, which sets these attributes up and changes them as it trains.
 
     Attributes:
-        counters: What training has spent. They place it on the schedules, and may be set between iterations.
+        counters: The iterations, steps and seconds so far, which the schedules follow. A caller may set them.
         normalization: The running statistics of observations.
     """
 
@@ -34,7 +34,7 @@ class StorableAlgorithm(Algorithm):
     learner_group: BatchLearnerGroup
     counters: Counters
     normalization: Normalization
-    _experience: Experience  # the driver's; workers have their own
+    _experience: Experience  # used by the driver; each worker has its own
     _has_workers: bool
     _recent_episodes: Floats  # their returns and lengths, (episodes, 2)
     _episodes_lifetime: int
@@ -73,7 +73,7 @@ class StorableAlgorithm(Algorithm):
         return [(COMPONENT_LEARNER_GROUP, self.learner_group)]
 
     def get_ctor_args_and_kwargs(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
-        """A pool's address and keys are not stored, and the weights to start from are no longer needed."""
+        """Give the config to store: without the pool's address and keys, and without a warm start."""
         settings = self.config.copy(copy_frozen=False).for_task(replace(self.config.inputs, pool=None))
         settings.warm_start = False
         return (settings.get_state(),), {}
@@ -97,7 +97,7 @@ class StorableAlgorithm(Algorithm):
         self._call_back("on_checkpoint_loaded")
 
     def load_checkpoint(self, checkpoint_dir: str) -> None:
-        """For Tune. RLlib calls `on_checkpoint_loaded` only here, and we do so for every way of restoring."""
+        """Restore for Tune. RLlib's method would call `on_checkpoint_loaded` a second time."""
         self.restore_from_path(checkpoint_dir)
 
     # Beyond RLlib's interface
@@ -115,7 +115,7 @@ class StorableAlgorithm(Algorithm):
         return self.learner_group.call("export_arrays", first_only=True)[0] | self.normalization.as_arrays()
 
     def import_state(self, arrays: Arrays) -> None:
-        """Go on from what `export_state` gave."""
+        """Restore the arrays that `export_state` gave."""
         self.normalization = Normalization.from_arrays(arrays)
         self.learner_group.call("import_arrays", arrays)
         self.learner_group.take_snapshot()
@@ -127,7 +127,7 @@ class StorableAlgorithm(Algorithm):
         return concatenated([rows for rows in self.learner_group.call("export_rows") if rows] or [{}])
 
     def import_replay(self, rows: Arrays) -> None:
-        """Go on with what `export_replay` gave. Workers get equal shares."""
+        """Restore the rows that `export_replay` gave. Workers get equal shares."""
         if self._has_workers:
             self.learner_group.call("import_rows", each=partial(_shares, rows))
         else:

@@ -5,7 +5,8 @@ from pkgutil import resolve_name
 from wind_rllib.core.task import AnyTask
 from wind_rllib.files.recording import Recording
 from wind_rllib.remote.client import Pool
-from wind_rllib.training.algorithms.config import BatchAlgorithmConfig, TaskInputs
+from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
+from wind_rllib.training.task_config import TaskInputs
 
 # By the value of `training.algorithm`. A task's config says which of them it takes.
 ALGORITHMS = {
@@ -18,15 +19,15 @@ ALGORITHMS = {
 
 
 def config_for(
-    task: AnyTask, pool: Pool | None = None, files: Recording | None = None, copy: int = 0
+    task: AnyTask, pool: Pool | None = None, files: Recording | None = None, index_in_trial: int = 0
 ) -> BatchAlgorithmConfig:
     """Make the RLlib config that trains a task. Ray is not started.
 
     Args:
-        task: Its config names the algorithm and gives every setting its value.
+        task: The task to train. Its config names the algorithm and gives every setting its value.
         pool: A running pool of simulators. Without one, the algorithm starts the pool that the task asks for.
         files: The content of the task's input files, so that another node can make it anew with other values.
-        copy: Its number among the algorithms of one trial.
+        index_in_trial: Which of a sweep trial's algorithms this is, from 0. A trial has one for each seed.
     """
     algorithm = resolve_name(ALGORITHMS[task.config.training.algorithm])
-    return algorithm.get_default_config().for_task(TaskInputs(task, files or {}, pool, copy))
+    return algorithm.get_default_config().for_task(TaskInputs(task, files or {}, pool, index_in_trial))

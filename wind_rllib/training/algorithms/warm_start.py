@@ -15,7 +15,7 @@ from wind_rllib.training import checkpoints
 
 KEY = "training.start_from"
 ACTOR = "networks.actor."  # how the names of the actor's weights start, among a module's
-ACTOR_KEYS = ("actor", "shared_weights", "width", "layers")  # of `network`
+ACTOR_KEYS = ("actor", "shared_weights", "width", "layers")  # the keys of `network` that must match
 
 
 def starting_weights(task: AnyTask, files: Recording | None = None) -> Arrays:
@@ -25,7 +25,7 @@ def starting_weights(task: AnyTask, files: Recording | None = None) -> Arrays:
     checkpoint, if it has one, and if it used the same algorithm and kind of critic on the same observations.
 
     Args:
-        task: With the new run's config.
+        task: The task of the new run, which holds its config.
         files: Input files by path. Those that are there are read from it, and the others are added to it.
 
     Returns:

@@ -19,8 +19,8 @@ from typing import Any
 
 from wind_rllib.training.cluster.process import environment, signal_handlers
 
-WORTH_SPREADING = 15.0  # seconds of work left, against the few that Ray and its workers need to start
-IF_RUNNING = 0.4  # of that is enough once Ray is running
+WORTH_SPREADING = 15.0  # the seconds of remaining work that make it worth starting Ray and its workers
+IF_RUNNING = 0.4  # the share of those seconds that is enough if Ray is running already
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on every system
 CGROUP = Path("/sys/fs/cgroup")
@@ -31,9 +31,9 @@ class _Session:
     """A Ray that we have started or joined.
 
     Attributes:
-        undo: Puts back what it has changed in this process.
+        undo: Reverts the changes that starting Ray made to this process.
         users: The calls of `ray_session` that are under way, in any thread.
-        is_ours_to_end: Whether the first of them found no Ray running.
+        is_ours_to_end: Whether the first of those calls found no Ray running.
     """
 
     undo: ExitStack = field(default_factory=ExitStack)
@@ -89,7 +89,7 @@ def ray_session() -> Iterator[None]:
 
 
 def is_joined() -> bool:
-    """Say whether Ray's resources are a given: those of a cluster, or of a Ray that is running already."""
+    """Say whether we use a cluster or a Ray that is running already, and not a private Ray to come."""
     return _is_running() or (os.environ.get("RAY_ADDRESS") or "local") != "local"
 
 
@@ -162,7 +162,7 @@ def upload_folder() -> Path | None:
 
 
 def lasting_path(path: Path) -> Path:
-    """Make a path absolute. From such a job, a relative one leads under the home folder."""
+    """Make a path absolute. In a job with an `upload_folder`, it is relative to ~/wind-rllib."""
     here = Path.home() / "wind-rllib" if upload_folder() else Path.cwd()
     return (here / path.expanduser()).resolve()
 

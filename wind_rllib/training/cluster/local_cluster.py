@@ -30,7 +30,7 @@ def start(port: int) -> str:
     which is made if need be. Jobs run in the present folder.
 
     Args:
-        port: Of its dashboard, which takes the jobs.
+        port: The port of the dashboard, to which jobs are submitted.
 
     Returns:
         The address to submit to.
@@ -104,7 +104,7 @@ def _record() -> Path:
 
 
 def _running_head() -> psutil.Process | None:
-    """The time of its birth tells it from a later process with the same id."""
+    """Find the head that `start` recorded. Its creation time tells it from a later process with that id."""
     with suppress(OSError, ValueError, KeyError, psutil.Error):
         record = json.loads(_record().read_text())
         head = psutil.Process(record["pid"])

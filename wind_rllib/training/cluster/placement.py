@@ -22,7 +22,7 @@ def check_actors(config: Any) -> None:
     """Refuse an `AlgorithmConfig` whose actors can never be placed. In a trial, Tune has placed them.
 
     Raises:
-        InputError: With what is lacking.
+        InputError: If a resource is lacking. The message names it.
     """
     if ray.is_initialized() and ray.util.get_current_placement_group() is not None:
         return
@@ -35,9 +35,9 @@ def actor_options(resources: Bundle, bundle: int) -> dict[str, Any]:
     """Give the options of an actor that holds `resources`.
 
     Args:
-        resources: Amounts by name.
-        bundle: The one that is meant for it, if this process is a trial. Left to choose, it might take the
-            bundle that RLlib insists on for an env runner, which would then wait for ever.
+        resources: The amount of each Ray resource, by name.
+        bundle: The index of the actor's bundle, if this process is a Tune trial. Without it, Ray might use
+            the bundle that RLlib requires for an env runner, which would then wait for ever.
     """
     custom = dict(resources)
     options = {"num_cpus": custom.pop("CPU", 0), "num_gpus": custom.pop("GPU", 0), "resources": custom}

@@ -19,7 +19,7 @@ from wind_rllib.training import cluster
 from wind_rllib.training.cluster import resources
 
 
-class _Keeper:
+class _SupervisorActor:
     """An actor that supervises some workers on its node."""
 
     def run(self, job: Job, workers: int, restarts: int) -> None:
@@ -36,8 +36,8 @@ def pool_of(task: AnyTask, seeds: int = 1) -> Iterator[Pool | None]:
     """Keep the pool that a task's config asks for, until the end of a `with` block.
 
     Args:
-        task: Whose simulators it serves.
-        seeds: Of a trial, which share the pool.
+        task: The task whose simulators the pool serves.
+        seeds: How many seeds of a sweep's trial share the pool.
 
     Yields:
         The pool, once a simulator is ready; the one at `remote.broker`; or None if the config has neither.
@@ -60,31 +60,31 @@ def pool_of(task: AnyTask, seeds: int = 1) -> Iterator[Pool | None]:
     thread = threading.Thread(target=broker.run, daemon=True)
     thread.start()
     job = worker_job(task, broker.endpoint, keys)
-    keepers: list[Any] = []
+    actors: list[Any] = []
     runs: list[Any] = []
     first_bundle = len(resources.trial_bundles(task.config, seeds)) - len(resources.pool_bundles(settings))
     # Ray counts restarts over an actor's whole life, and a long run may outlive any number of spot nodes.
-    kind = ray.remote(max_restarts=-1, max_task_retries=-1, max_concurrency=2)(_Keeper)
+    kind = ray.remote(max_restarts=-1, max_task_retries=-1, max_concurrency=2)(_SupervisorActor)
     try:
         for bundle, size in enumerate(resources.pool_sizes(settings), first_bundle):
             options = actor_options(resources.pool_resources(settings, size), bundle)
-            keepers.append(kind.options(**options).remote())
-            runs.append(keepers[-1].run.remote(job, size, settings.restarts))
+            actors.append(kind.options(**options).remote())
+            runs.append(actors[-1].run.remote(job, size, settings.restarts))
         pool = Pool(broker.endpoint, keys, settings)
         _await_workers(pool, as_served(task).simulator_kind, runs)
         yield pool
     finally:
-        for keeper in keepers:
-            keeper.stop.remote()
+        for actor in actors:
+            actor.stop.remote()
         ray.wait(runs, num_returns=len(runs), timeout=5)
-        for keeper in keepers:
-            ray.kill(keeper)
+        for actor in actors:
+            ray.kill(actor)
         broker.stop()
         thread.join()
 
 
 def _await_workers(pool: Pool, kind: str, runs: list[Any]) -> None:
-    """Wait until one is ready, or all have been given up."""
+    """Wait until one simulator is ready, or every supervisor has given up."""
     import ray
 
     say(f"Starting {pool.settings.workers} {kind} simulators")

@@ -32,7 +32,7 @@ def environment(values: Mapping[str, str | None]) -> Iterator[None]:
 
 @contextmanager
 def one_torch_thread() -> Iterator[None]:
-    """Our networks are too small to gain from threads, and their number would change the last bits."""
+    """Limit torch to one thread. More do not speed up our small networks, and would change the rounding."""
     import torch
 
     before = torch.get_num_threads()

@@ -16,7 +16,7 @@ from wind_rllib.remote.settings import RemoteSettings
 from wind_rllib.training import cluster
 
 Bundle = dict[str, float]  # resources that must be on one node
-Nodes = list[tuple[Bundle, int]]  # each kind with its number
+Nodes = list[tuple[Bundle, int]]  # the resources of each kind of node, and how many nodes are of that kind
 ACTORS_MODULE = "wind_rllib.training.algorithms.base"
 CONFIG_OPTION = "--autoscaling-config"
 
@@ -28,7 +28,7 @@ FEWEST_SECONDS = 60.0
 
 
 def num_workers(config: Config) -> int:
-    """Count the processes that both sample and learn. `auto` is one until `with_workers` has settled it."""
+    """Count the processes that both sample and learn. `auto` is one until `with_workers` has replaced it."""
     workers = config.training.workers
     return 1 if workers == "auto" else workers
 
@@ -42,8 +42,8 @@ def envs_per_runner(task: AnyTask, runner: int) -> int:
     """Count the environments of one runner. Env runners share `training.envs`, and each worker has as many.
 
     Args:
-        task: With the run's config.
-        runner: From 1. The one in the driver has 0, and as many as the first.
+        task: The task to train, which holds the run's config.
+        runner: The runner's index, from 1. The driver's own runner is 0, and has as many as the first.
     """
     config = task.config
     if config.remote.workers:
@@ -127,7 +127,7 @@ def check_run(config: Config) -> None:
     """Refuse a run whose learners, env runners and simulators can never be placed.
 
     Raises:
-        InputError: With what is lacking, and the keys to change.
+        InputError: If a resource is lacking. The message names it and the keys to change.
     """
     if config.training.gpus_per_learner and not learner_bundles(config) and not _own_gpus():
         raise InputError(
@@ -143,35 +143,36 @@ def check_trials(configs: list[Config], seeds: int) -> None:
         check_fit(json.loads(wanted), "A trial, with a core for itself,")
 
 
-def check_fit(wanted: list[Bundle], asker: str, quiet: bool = False) -> None:
+def check_fit(wanted: list[Bundle], subject: str, quiet: bool = False) -> None:
     """Refuse what Ray can never grant. A private Ray is checked before it starts, a cluster at its largest.
 
     Args:
-        wanted: All that is needed at once.
-        asker: The subject of the message.
+        wanted: The bundles that are needed at the same time.
+        subject: The words that a message starts with, such as "This run".
         quiet: Whether to say nothing about waiting for a cluster to grow.
 
     Raises:
-        InputError: With what is lacking.
+        InputError: If a resource is lacking. The message names it.
     """
     if not wanted:
         return
     if not cluster.is_joined():
-        lack = _lack(wanted, [(_this_machine(wanted), 1)], "this machine has")
-    elif lack := _lack(wanted, _present_nodes(), "the cluster has"):
+        shortage = _shortage(wanted, [(_this_machine(wanted), 1)], "this machine has")
+    elif shortage := _shortage(wanted, _present_nodes(), "the cluster has"):
         if (planned := _planned_nodes()) is None:
             if not quiet:
                 notify(
-                    f"Waiting for the cluster to grow, whose limits cannot be seen from here. {asker} {lack}"
+                    "Waiting for the cluster to grow, whose limits cannot be seen from here. "
+                    f"{subject} {shortage}"
                 )
             return
-        if planned and not (lack := _lack(wanted, planned, "the cluster can grow to")) and not quiet:
+        if planned and not (shortage := _shortage(wanted, planned, "the cluster can grow to")) and not quiet:
             say("The autoscaler has to add nodes, which can take minutes")
-    if lack:
-        raise InputError(f"{asker} {lack}")
+    if shortage:
+        raise InputError(f"{subject} {shortage}")
 
 
-def _lack(wanted: list[Bundle], nodes: Nodes, place: str) -> str:
+def _shortage(wanted: list[Bundle], nodes: Nodes, place: str) -> str:
     total: Counter[str] = sum(map(Counter, wanted), Counter())
     for name, amount in total.items():
         there = sum(node.get(name, 0) * count for node, count in nodes)
@@ -218,7 +219,7 @@ def _present_nodes() -> Nodes:
 
 
 def _planned_nodes() -> Nodes | None:
-    """The most that the autoscaler may have: empty if there is none, and None if that cannot be told.
+    """List the most nodes that the autoscaler may start: empty without one, and None if that is unknown.
 
     Ray does not publish this. But a job runs on the head, where the monitor's command line names the config.
     KubeRay's autoscaler has a container of its own.

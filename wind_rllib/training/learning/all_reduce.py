@@ -77,14 +77,14 @@ class Peers:
     """One learner's side of its group. Every method waits for the others to call it too.
 
     Attributes:
-        local: What carries the messages if all learners are on one machine's CPUs. Otherwise torch does.
+        local: The Unix sockets between learners on one machine's CPUs, or None if torch carries the messages.
     """
 
     def __init__(self, group: str, rank: int, count: int, device: torch.device) -> None:
-        """Meet the other learners of `group`.
+        """Connect to the other learners of `group`.
 
         Raises:
-            PeerLostError: If a learner has gone, as do the methods.
+            PeerLostError: If a learner has gone. The other methods raise it too.
         """
         if name := interface_of(ray.util.get_node_ip_address()):  # Gloo would look the host's name up instead
             os.environ.setdefault("GLOO_SOCKET_IFNAME", name)

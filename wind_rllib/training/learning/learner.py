@@ -1,4 +1,4 @@
-"""What our RLlib learners share."""
+"""The base class of our RLlib learners."""
 
 import time
 from collections.abc import Iterable
@@ -22,7 +22,7 @@ from wind_rllib.training.schedule import Plan
 
 JITTER = 0.1  # standard deviation, on features of about unit size
 ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
-LEARNING_STREAM = 2**31  # of random numbers; runners have the streams from 0
+LEARNING_STREAM = 2**31  # the number of the first learner's random stream; runners count from 0
 
 Gradients = dict[Any, Tensor | None]
 
@@ -32,9 +32,9 @@ class LearnerResult:
     """What one learner did in an iteration.
 
     Attributes:
-        steps_trained: The rows of all its minibatches.
+        steps_trained: How many rows all its minibatches had together.
         metrics: Its losses, reduced by RLlib. Only the first learner of a group gives them.
-        sampled: Of a worker, which samples for itself.
+        sampled: A summary of its samples, if it is a worker and so samples for itself.
         normalization: The statistics of a worker's new observations alone, if the task wants them.
         seconds: How long a worker took, from the request to its answer.
     """
@@ -57,15 +57,15 @@ def learning_rng(seed: int, plan: Plan, worker: int = 0) -> np.random.Generator:
 
 
 class BatchLearner(TorchLearner):
-    """One Adam over all networks. Subclasses give the losses.
+    """Trains all of a module's networks with one Adam optimiser. Subclasses give the losses.
 
     Attributes:
         settings: The run's `training` section.
-        networks: The module's.
-        plan: Of the iteration that is being learnt from.
-        runner: Of a worker, which samples for itself.
-        experience: Of a worker.
-        peers: Of a learner in a group of several.
+        networks: The networks of the module that is trained.
+        plan: The plan of the iteration that is being learnt from.
+        runner: The learner's own env runner. Only a worker, which samples for itself, has one.
+        experience: What turns that runner's samples into updates.
+        peers: The connection to the other learners, if there are several.
     """
 
     runner: BatchEnvRunner
@@ -77,7 +77,7 @@ class BatchLearner(TorchLearner):
 
         Args:
             batch: One minibatch, as tensors, with normalised observations.
-            outputs: Of the module's `_forward_train` on it.
+            outputs: What the module's `_forward_train` gives for that minibatch.
         """
         raise NotImplementedError
 
@@ -125,9 +125,9 @@ class BatchLearner(TorchLearner):
         if num_workers(config.run) > 1:
             self.runner = config.env_runner_cls(config=config, worker_index=rank + 1)
             self.experience = config.algo_class.experience_class(config)
-            self.lend_module(self.runner)
+            self.share_module_with(self.runner)
 
-    def lend_module(self, runner: BatchEnvRunner) -> None:
+    def share_module_with(self, runner: BatchEnvRunner) -> None:
         """Let a runner in this process use the learner's own networks, unless they are on a GPU."""
         if self.device.type == "cpu":
             runner.module = self.module[DEFAULT_MODULE_ID]
@@ -164,7 +164,7 @@ class BatchLearner(TorchLearner):
         return LearnerResult(count * size, {} if self._learner_index else self.metrics.reduce())
 
     def sample_and_learn(self, plan: Plan) -> LearnerResult:
-        """Do a worker's whole iteration. Only gradients leave it. It raises as `learn` does."""
+        """Sample and learn for one iteration, as a worker. It raises what `learn` raises."""
         began = time.perf_counter()
         shares_module = self.runner.module is self.module[DEFAULT_MODULE_ID]
         batch, sampled = self.runner.sample(plan=plan, weights=None if shares_module else self.weights())
@@ -190,7 +190,7 @@ class BatchLearner(TorchLearner):
         return arrays
 
     def import_arrays(self, arrays: Arrays) -> None:
-        """Take what `export_arrays` gave. Weights that it lacks stay, and Adam starts afresh for them."""
+        """Load what `export_arrays` gave. Missing weights are left unchanged, and missing moments reset."""
         module = self.module[DEFAULT_MODULE_ID]
         given = [name for name in module.state_dict() if f"weights/{name}" in arrays]
         module.load_state_dict(
@@ -247,7 +247,7 @@ class BatchLearner(TorchLearner):
         return gradients_dict
 
     def apply_gradients(self, gradients_dict: Gradients) -> None:
-        """RLlib's own would turn a NaN gradient into zero; ours have been checked."""
+        """Step the optimiser. RLlib's method would turn a NaN gradient into zero; we have raised on it."""
         self.get_optimizer().step()
 
     def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
@@ -256,10 +256,10 @@ class BatchLearner(TorchLearner):
             self.metrics.log_value((DEFAULT_MODULE_ID, name), loss.item(), window=1)
 
     def _make_modules_ddp_if_necessary(self) -> None:
-        """`all_reduce` says why the modules are not wrapped. They start alike, from one seed."""
+        """Leave the modules unwrapped, as `all_reduce` explains. One seed gives all the same start."""
 
     def _uncompiled_update(self, batch: dict[str, Any], **kwargs: Any) -> tuple[Any, Any, dict[str, Any]]:
-        """RLlib's own expects wrapped modules."""
+        """Take one gradient step. RLlib's method expects `DistributedDataParallel` modules."""
         outputs = self.module.forward_train(batch)
         losses = self.compute_losses(fwd_out=outputs, batch=batch)
         self.apply_gradients(self.postprocess_gradients(self.compute_gradients(losses)))

@@ -18,22 +18,22 @@ from wind_rllib.progress import say
 from wind_rllib.training.cluster import placement
 from wind_rllib.training.learning import all_reduce
 
-SNAPSHOT_SECONDS = 5.0  # the most learning that a lost learner can take with it
-ATTEMPTS = 4  # at one call, each with new learners
+SNAPSHOT_SECONDS = 5.0  # between snapshots, and so the most training that is lost with a learner
+ATTEMPTS = 4  # how often a call is tried, each time with new learners
 
 
 class LearnersLostError(OSError):
     """A learner has died or hangs, and with it the whole group.
 
     Attributes:
-        detail: What a learner said that could not reach the others.
+        detail: The error of a learner that could not reach the others.
     """
 
     detail = ""
 
 
 class BatchLearnerGroup(LearnerGroup):
-    """Remote learners are plain actors here. Ray Train's would open a port on every interface.
+    """A group whose remote learners are plain Ray actors. Ray Train would open a port on every interface.
 
     When one is lost, all start anew from a recent snapshot, as many as there is room for. The group grows
     back when the cluster does.
@@ -45,7 +45,7 @@ class BatchLearnerGroup(LearnerGroup):
     def __init__(self, *, config: Any, module_spec: Any, placement_group: Any = None) -> None:
         self.restarts = 0
         self._wanted = config.num_learners
-        self._reservation: Any = None  # of room for the learners that are missing
+        self._reservation: Any = None  # a placement group that waits for room for the missing learners
         if not config.num_learners:
             super().__init__(config=config, module_spec=module_spec, placement_group=placement_group)
             return
@@ -65,8 +65,8 @@ class BatchLearnerGroup(LearnerGroup):
         """Call a method of `BatchLearner` on the learners, and again on new ones if any is lost.
 
         Args:
-            method: Its name.
-            arguments: For every learner.
+            method: The name of the method.
+            arguments: The arguments that every learner is given.
             each: A function from the number of learners to a list with one more first argument for each.
             first_only: Whether to ask just one learner, as all have the same weights.
 
@@ -102,8 +102,8 @@ class BatchLearnerGroup(LearnerGroup):
             lambda: _gathered(attempts.pop() if attempts else self.begin(method, *arguments), seconds)
         )
 
-    def look_after(self) -> None:
-        """Between iterations: now and then take a snapshot, and grow back if there is room."""
+    def snapshot_and_regrow(self) -> None:
+        """Take a snapshot if one is due, and restore missing learners if there is room for them."""
         if self.is_local or time.monotonic() - self._snapshot_at < SNAPSHOT_SECONDS:
             return
         self.take_snapshot()
@@ -151,7 +151,7 @@ class BatchLearnerGroup(LearnerGroup):
         self._name = uuid.uuid4().hex
         kind = ray.remote(config.learner_class)
         shared = ray.put(config)
-        first_bundle = 1 + config.num_env_runners + config.inputs.copy * self._wanted
+        first_bundle = 1 + config.num_env_runners + config.inputs.index_in_trial * self._wanted
         self._workers = [
             kind.options(**placement.actor_options(resources, first_bundle + rank)).remote(
                 config=shared, module_spec=self._module_spec

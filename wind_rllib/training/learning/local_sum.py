@@ -31,8 +31,8 @@ class LocalSum:
         """Meet the other ranks, which call this at the same time.
 
         Args:
-            rank: Of this process, from 0.
-            count: Of all processes.
+            rank: The number of this process, from 0.
+            count: How many processes there are.
             share: Gives every rank the text that rank 0 calls it with.
             all_agree: Gives every rank whether all have called it with True.
 

@@ -1,6 +1,7 @@
 """The networks as RLlib modules."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -11,7 +12,7 @@ from torch import Tensor, nn
 
 from wind_rllib.core.networks.actor_critic import ActionValueNetworks, ValueNetworks, squashed_mean
 from wind_rllib.core.networks.layers import Tensors
-from wind_rllib.core.networks.settings import shapes_of
+from wind_rllib.core.networks.settings import NetworkSettings, shapes_of
 
 # The two outputs of `Actor.forward`, each (envs, agents, dimensions).
 PRE_TANH = "pre_tanh"  # the mean action before it is squashed
@@ -19,25 +20,23 @@ AUXILIARY = "auxiliary"  # SAC's log standard deviations; for PPO, the first is 
 
 
 class BatchModule(TorchRLModule):
-    """Builds an algorithm's networks from the run's seed. Subclasses add `_forward` and `_forward_train`.
+    """Holds an algorithm's networks. Subclasses write `build_networks`, `_forward` and `_forward_train`.
 
     Attributes:
-        networks_class: Takes the shapes of an observation, the `network` settings and the action dimensions.
-        networks: An instance of that class. The weights of its attribute `actor` become the stored policy.
+        networks: What `build_networks` made. The weights of its attribute `actor` become the stored policy.
     """
 
-    networks_class: ClassVar[Callable[..., nn.Module]]
+    @abstractmethod
+    def build_networks(self, settings: NetworkSettings) -> nn.Module:
+        """Make the networks of the config's `network` section. Torch is seeded from the run's seed."""
 
     def setup(self) -> None:
-        dimensions = math.prod(self.action_space.shape[1:])  # see `BatchEnvRunner.get_spaces`
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(self.model_config["seed"])
-            self.networks: Any = self.networks_class(
-                shapes_of(self.observation_space), self.model_config["network"], dimensions
-            )
+            self.networks: Any = self.build_networks(self.model_config["network"])
 
     def train(self, mode: bool = True) -> "BatchModule":
-        """No layer depends on the mode, and RLlib would walk them all twice for every step."""
+        """Set the mode without visiting each layer: none depends on it, and RLlib sets it twice a step."""
         self.training = mode
         return self
 
@@ -46,7 +45,16 @@ class _MeanActionModule(BatchModule):
     """A module whose `action_dist_inputs` are the mean actions from -1 to 1, (envs, agents, dimensions).
 
     Inference gives them as `actions` too, in the shape of the action space.
+
+    Attributes:
+        networks_class: Takes the shapes of an observation, the `network` settings and the action dimensions.
     """
+
+    networks_class: ClassVar[Callable[..., nn.Module]]
+
+    def build_networks(self, settings: NetworkSettings) -> nn.Module:
+        dimensions = math.prod(self.action_space.shape[1:])  # see `BatchEnvRunner.get_spaces`
+        return self.networks_class(shapes_of(self.observation_space), settings, dimensions)
 
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
         pre_tanh, auxiliary = self.networks.actor(batch[Columns.OBS])

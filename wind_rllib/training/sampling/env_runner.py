@@ -1,17 +1,15 @@
 """RLlib env runners that step a batch of environments as arrays.
 
-RLlib's own keeps an episode object for each environment, which costs far more than our wake model.
+RLlib's own runner keeps an episode object for each environment, which costs far more than our wake model.
 """
 
-import operator
 from abc import abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import ray
 import torch
-import tree
 from gymnasium import spaces
 from ray.rllib.core import COMPONENT_RL_MODULE, DEFAULT_MODULE_ID
 from ray.rllib.core.columns import Columns
@@ -28,12 +26,10 @@ from wind_rllib.core.rollout import held_out_rng
 from wind_rllib.core.serving import as_served, evaluates_in_pool
 from wind_rllib.training.cluster.resources import envs_per_runner
 from wind_rllib.training.sampling.episodes import EpisodeLog
-from wind_rllib.training.sampling.experience import Batch, concatenated, num_rows
+from wind_rllib.training.sampling.experience import Batch, concatenated, num_rows, rows_of
 from wind_rllib.training.sampling.fragment import Decision, Fragment
 from wind_rllib.training.schedule import Plan
-
-if TYPE_CHECKING:
-    from wind_rllib.training.algorithms.config import BatchAlgorithmConfig
+from wind_rllib.training.task_config import TaskAlgorithmConfig
 
 
 @dataclass(frozen=True)
@@ -42,7 +38,7 @@ class SampleSummary:
 
     Attributes:
         steps: The environment steps taken.
-        mean_reward: Over steps and agents, as the learner is given it.
+        mean_reward: The mean over steps and agents of the rewards that the learner is given.
         episodes: The return and the length of each episode that ended, (episodes, 2).
         metrics: What the user's callbacks logged, reduced by RLlib.
     """
@@ -54,16 +50,16 @@ class SampleSummary:
 
 
 class BatchEnvRunner(EnvRunner):
-    """Subclasses say how to act, and what the learner needs of a fragment.
+    """Samples a batch of environments. Subclasses choose the actions and the learner's columns.
 
     Attributes:
         run: The run's config.
-        task: What is simulated.
+        task: The task that makes the environments.
         envs: This runner's environments.
         module: The algorithm's networks.
     """
 
-    def __init__(self, *, config: "BatchAlgorithmConfig", worker_index: int = 0, **kwargs: Any) -> None:
+    def __init__(self, *, config: TaskAlgorithmConfig, worker_index: int = 0, **kwargs: Any) -> None:
         """`worker_index` counts from 1 in actors, and is 0 in the driver. It chooses the random stream."""
         super().__init__(config=config, worker_index=worker_index, **kwargs)
         if worker_index:
@@ -85,10 +81,10 @@ class BatchEnvRunner(EnvRunner):
         """Choose the actions of one step.
 
         Args:
-            observation: Raw, (envs, ...). `forward` runs the module on it.
-            plan: Of this iteration.
+            observation: The observation before normalisation, (envs, ...). `forward` runs the module on it.
+            plan: This iteration's noise and learning agents.
             rng: The source of all exploration.
-            step: Its number in the fragment, from 0.
+            step: The number of the step within its fragment, from 0.
         """
 
     @abstractmethod
@@ -113,10 +109,10 @@ class BatchEnvRunner(EnvRunner):
         """Take each environment's steps of one iteration.
 
         Args:
-            plan: Of that iteration.
-            weights: To sample with, unless the module has them. They come with every request, so that a
-                runner which Ray has started anew never samples with untrained ones.
-            shares: With more than one, the runner stands in for lost ones.
+            plan: The iteration's noise, learning agents and normalisation.
+            weights: The weights to sample with, or None if the module has them already. They come with every
+                request, so that a runner which Ray has restarted never samples with untrained ones.
+            shares: How many runners' samples to take. It is more than one while other runners are lost.
         """
         if weights is not None:
             self.module.set_state(ray.get(weights) if isinstance(weights, ray.ObjectRef) else weights)
@@ -130,7 +126,7 @@ class BatchEnvRunner(EnvRunner):
             fragment = self._roll_out(left, plan, rng)
             batch = self.to_batch(fragment, plan)
             taken = fragment.taken
-            batches.append(batch if taken.all() else tree.map_structure(operator.itemgetter(taken), batch))
+            batches.append(batch if taken.all() else rows_of(batch, taken))
             left -= int(taken.sum())
         batch = concatenated(batches)
         return batch, self._summary(self._episodes, num_rows(batch), float(batch[Columns.REWARDS].mean()))
@@ -177,7 +173,7 @@ class BatchEnvRunner(EnvRunner):
         return {INPUT_ENV_SPACES: pair, DEFAULT_MODULE_ID: pair}
 
     def get_state(self, *args: Any, **kwargs: Any) -> dict[str, Any]:
-        """Nothing is worth keeping: weights come from the learner, and random streams from the plan."""
+        """Give an empty state: weights come from the learner, and random streams from the plan."""
         return {}
 
     def set_state(self, state: dict[str, Any] | ray.ObjectRef) -> None:
@@ -189,7 +185,7 @@ class BatchEnvRunner(EnvRunner):
             self.module.set_state(weights[DEFAULT_MODULE_ID])
 
     def assert_healthy(self) -> None:
-        """A runner that could be built has all that it needs."""
+        """Check nothing: a runner that could be built is healthy."""
 
     def _make_envs(self, count: int, pool: Any, join: bool) -> BatchEnv:
         simulators = pool and pool.simulators(as_served(self.task).simulator_kind, count, join)

@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
+from ray.rllib.callbacks.callbacks import RLlibCallback
 from ray.rllib.callbacks.utils import make_callback
 from ray.rllib.env.single_agent_episode import SingleAgentEpisode
 from ray.rllib.utils import force_list
@@ -10,9 +12,8 @@ from ray.rllib.utils import force_list
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.env import BatchEnv, Transition
 from wind_rllib.remote.simulators import row_of
-from wind_rllib.training.algorithms.standard_settings import listens_to
 
-NEEDING_EPISODES = (
+EPISODE_CALLBACKS = (
     "on_episode_created",
     "on_episode_start",
     "on_episode_step",
@@ -22,10 +23,10 @@ NEEDING_EPISODES = (
 
 
 class EpisodeLog:
-    """Follows each slot of a `BatchEnv`. Episode objects are slow, so it keeps them only for callbacks.
+    """Sums each episode's return and length. RLlib's slow episode objects are built only for callbacks.
 
     Attributes:
-        has_callbacks: Whether the user listens to episodes or samples.
+        has_callbacks: Whether the user has given a callback that needs episode objects.
     """
 
     def __init__(self, runner: Any, envs: BatchEnv, slots: int) -> None:
@@ -33,7 +34,7 @@ class EpisodeLog:
         self._runner = runner
         self._envs = envs
         self._callbacks = [kind() for kind in force_list(runner.config.callbacks_class)]
-        self.has_callbacks = any(listens_to(runner.config, name) for name in NEEDING_EPISODES)
+        self.has_callbacks = any(listens_to(runner.config, name) for name in EPISODE_CALLBACKS)
         self._totals = np.zeros((slots, 2))  # the return and the length so far
         self._ended: list[Floats] = [np.zeros((0, 2))]
         self._running: dict[int, SingleAgentEpisode] = {}
@@ -115,3 +116,16 @@ def episode_metrics(episodes: Floats) -> dict[str, float]:
         for statistic in ("mean", "min", "max")
         for name, value in zip(("return", "len"), getattr(known, statistic)(axis=0).tolist(), strict=True)
     }
+
+
+def listens_to(config: AlgorithmConfig, callback: str) -> bool:
+    """Say whether the user has given a function or a method for a callback, such as `on_episode_end`."""
+    return bool(getattr(config, f"callbacks_{callback}", None)) or any(
+        getattr(kind, callback, None) is not getattr(RLlibCallback, callback)
+        for kind in _callback_classes(config)
+    )
+
+
+def _callback_classes(config: AlgorithmConfig) -> list[type]:
+    """RLlib takes any function that makes a callback object in place of a class."""
+    return [kind if isinstance(kind, type) else type(kind()) for kind in force_list(config.callbacks_class)]

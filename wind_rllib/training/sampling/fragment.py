@@ -28,9 +28,9 @@ class Fragment:
     """Consecutive steps of a batch of environments, in which no episode ends before the last.
 
     Attributes:
-        observations: Raw. One more than there are steps, unless every episode terminated.
-        decisions: One for each step.
-        transitions: One for each step.
+        observations: Not normalised. There is one more than there are steps, unless all episodes terminated.
+        decisions: What the policy did in each step.
+        transitions: What the environments answered in each step.
     """
 
     observations: list[Arrays] = field(default_factory=list)
@@ -47,7 +47,7 @@ class Fragment:
 
     @property
     def taken(self) -> Bools:
-        """All but the steps that a failed simulator lost, (steps * envs,)."""
+        """A mask of the steps that were not lost to a failed simulator, (steps * envs,)."""
         return ~self.stacked("lost").ravel()
 
     @property

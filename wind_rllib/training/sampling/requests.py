@@ -15,15 +15,15 @@ from wind_rllib.training.schedule import Plan
 def sample_remotely(
     runners: Any, config: Any, plan: Plan, weights: Arrays
 ) -> list[tuple[Batch, SampleSummary]]:
-    """Sample on the healthy remote runners, which stand in for the others.
+    """Sample on the healthy remote runners, which also take the share of those that are lost.
 
     A runner that fails or hangs is ended. Ray starts it again, and RLlib takes it back once it answers.
 
     Args:
-        runners: An `EnvRunnerGroup`.
-        config: Its `AlgorithmConfig`.
-        plan: Of the iteration.
-        weights: Of the module.
+        runners: The algorithm's `EnvRunnerGroup`.
+        config: The algorithm's `AlgorithmConfig`.
+        plan: The plan of the iteration to sample.
+        weights: The module's weights, by name.
 
     Returns:
         What each runner that answered has sampled, in their order. It is empty if none did.
@@ -62,7 +62,7 @@ def sample_remotely(
 
 
 def end_unhealthy(runners: Any) -> None:
-    """End for good the runners that are away. Stopping the group would wait for them to come back."""
+    """Kill the unhealthy runners without a restart. Stopping the group would wait for them."""
     manager = runners._worker_manager
     for index in set(manager.actor_ids()) - set(manager.healthy_actor_ids()):
         ray.kill(manager.remove_actor(index))

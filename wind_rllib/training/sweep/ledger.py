@@ -19,10 +19,10 @@ class Trial:
     """One point of a sweep.
 
     Attributes:
-        number: From 0, in the order of the points.
+        number: The trial's place among the points, from 0.
         point: The searched keys' values.
         status: How far it got.
-        progress: Per cent of its budget.
+        progress: The per cent of its budget that is spent.
         seeds: Each seed's best validation, with its `score`.
         curve: Pairs of progress and the mean score then.
         error: Why it failed.
@@ -58,7 +58,7 @@ class Ledger:
     """A sweep's `trials.json`.
 
     Attributes:
-        trials: By number.
+        trials: The sweep's trials, by number.
     """
 
     def __init__(self, folder: Path) -> None:

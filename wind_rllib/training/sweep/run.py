@@ -31,9 +31,9 @@ from wind_rllib.training.sweep.sharing import shared_marker
 from wind_rllib.training.sweep.trial import NUMBER, SweepInputs, TrialRun, for_tune, resources_of
 from wind_rllib.training.tracking import wandb_login
 
-MOST_PENDING = 200  # trials that ask the autoscaler for room at one time
+MOST_PENDING = 200  # the most trials that ask the autoscaler for room at one time
 MOST_PENDING_OPTUNA = 8  # its points are chosen when they start to wait, without the results that come later
-RETRIES = 2  # of a trial whose node or process is lost
+RETRIES = 2  # how often a trial is restarted after its node or process is lost
 TUNE_SETTINGS = {
     "TUNE_DISABLE_AUTO_CALLBACK_LOGGERS": "1",  # each run has logs of its own
     "TUNE_DISABLE_SIGINT_HANDLER": "1",
@@ -46,10 +46,10 @@ def run_sweep(config: Config, task: AnyTask, files: Recording, storage: Storage)
     """Train the trials that are not over, test the best, and write the sweep's report.
 
     Args:
-        config: With a `sweep` section.
-        task: Of its first point.
+        config: A configuration with a `sweep` section.
+        task: The task of the sweep's first point.
         files: The content of the input files, for the trials.
-        storage: The sweep's.
+        storage: Where the sweep's files are kept.
 
     Returns:
         The content of results.json.
@@ -91,7 +91,7 @@ def pending_trials(sweep: SweepSettings, is_spread: bool) -> int:
     """Count the trials that may wait for room at one time. An autoscaler adds nodes only for those.
 
     Args:
-        sweep: Its settings.
+        sweep: The config's `sweep` section.
         is_spread: Whether the cluster may have other machines.
     """
     if sweep.scheduler == "pbt":

@@ -66,7 +66,7 @@ class Points(Searcher):
         return BasicVariantGenerator(points_to_evaluate=members)
 
     def on_trial_complete(self, trial_id: str, result: Any = None, error: bool = False) -> None:
-        """Optuna is told from the ledger, each time that it is asked."""
+        """Do nothing: Optuna reads the results from the ledger each time that it is asked for a point."""
 
     def _ask_optuna(self, number: int) -> Point:
         import optuna
@@ -105,7 +105,7 @@ def _distribution(dimension: Dimension) -> Any:
 
 
 class Population(PopulationBasedTraining):
-    """Tune leaves all members waiting for ever if they overshoot an exchange, or one ends before it."""
+    """Tune's PBT, without its deadlock when all members overshoot an exchange or one ends before it."""
 
     def choose_trial_to_run(self, tune_controller: Any) -> Any:
         chosen = super().choose_trial_to_run(tune_controller)
@@ -143,7 +143,7 @@ class Asha(ASHAScheduler):
 
 
 def _rungs_of_curve(trial: Trial, rungs: list[float]) -> list[tuple[float, float]]:
-    """For a ledger that has no rungs: the best score up to the first validation at each."""
+    """Rebuild the rungs that a ledger lacks: the best score up to the first validation at or after each."""
     if not trial.curve:
         return []
     progress, scores = np.transpose(trial.curve)
@@ -175,7 +175,7 @@ def scheduler(config: Config, sweep: SweepSettings, ledger: Ledger) -> TrialSche
 
 
 def _mutated(value: Any, dimension: Dimension, rng: np.random.Generator) -> Any:
-    """Jaderberg et al. (2017): now and then drawn anew, and otherwise a fifth up or down."""
+    """Redraw a value one time in four, and otherwise scale it by 0.8 or 1.25 (Jaderberg et al. 2017)."""
     if rng.random() < 0.25:
         return space.draw(dimension, rng)
     if dimension.grid or dimension.choice:
@@ -199,13 +199,13 @@ class LedgerCallback(tune.Callback):
     def on_trial_result(
         self, iteration: int, trials: Any, trial: Any, result: dict[str, Any], **info: Any
     ) -> None:
-        ours = self._ours(trial)
-        ours.point = point_of(trial.config)
-        ours.progress = result["progress"]
-        ours.seeds = result["seeds"]
-        ours.curve = [
-            *(one for one in ours.curve if one[0] < ours.progress),
-            (ours.progress, result["latest"]),
+        entry = self._entry(trial)
+        entry.point = point_of(trial.config)
+        entry.progress = result["progress"]
+        entry.seeds = result["seeds"]
+        entry.curve = [
+            *(one for one in entry.curve if one[0] < entry.progress),
+            (entry.progress, result["latest"]),
         ]
         if self._throttle.due():
             running = ", ".join(
@@ -220,19 +220,19 @@ class LedgerCallback(tune.Callback):
             self._save()
 
     def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        ours = self._ours(trial)
-        ours.status = "finished" if ours.progress >= 100 else "stopped early"
+        entry = self._entry(trial)
+        entry.status = "finished" if entry.progress >= 100 else "stopped early"
         self._save()
-        say(f"  trial {ours.number} {ours.status}: {ours.score:.4g} with {space.describe(ours.point)}")
+        say(f"  trial {entry.number} {entry.status}: {entry.score:.4g} with {space.describe(entry.point)}")
 
     def on_trial_error(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
-        ours = self._ours(trial)
-        ours.status = "failed"
-        ours.error = Path(trial.error_file).read_text(errors="replace").strip().rpartition("\n")[2][:300]
+        entry = self._entry(trial)
+        entry.status = "failed"
+        entry.error = Path(trial.error_file).read_text(errors="replace").strip().rpartition("\n")[2][:300]
         self._save()
-        notify(f"Trial {ours.number} failed with {space.describe(ours.point)}: {ours.error}")
+        notify(f"Trial {entry.number} failed with {space.describe(entry.point)}: {entry.error}")
 
-    def _ours(self, trial: Any) -> Trial:
+    def _entry(self, trial: Any) -> Trial:
         return self._ledger.trials[int(str(trial))]
 
     def _save(self) -> None:

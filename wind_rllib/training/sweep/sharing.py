@@ -59,7 +59,7 @@ def check_marker(marker: Path | None) -> None:
     """Refuse to work on a node that does not see the driver's folder.
 
     Raises:
-        InputError: With the node's name.
+        InputError: If this node does not see `marker`. The message names the node.
     """
     if marker and not marker.exists():
         raise InputError(

@@ -18,7 +18,7 @@ from wind_rllib.tasks.loading import build_task
 from wind_rllib.training.checkpoints import TrainingState, load_checkpoint, save_checkpoint
 from wind_rllib.training.cluster.pool import pool_of
 from wind_rllib.training.cluster.resources import trial_bundles
-from wind_rllib.training.loop import Training, store_patiently
+from wind_rllib.training.loop import Training, store_with_retries
 from wind_rllib.training.sweep.ledger import run_name
 from wind_rllib.training.sweep.sharing import check_marker
 from wind_rllib.training.sweep.space import Point, trial_config
@@ -32,12 +32,12 @@ class SweepInputs:
     """What every trial is given, through Ray's object store. Tune writes none of it to disk.
 
     Attributes:
-        config: The sweep's.
-        files: The content of its input files.
-        out: Its folder or URI.
-        group: Of its runs in W&B.
+        config: The configuration of the sweep.
+        files: The content of the sweep's input files.
+        out: The sweep's folder or URI.
+        group: The W&B group that its runs are logged under.
         marker: A file that a trial must see, if `out` is a folder.
-        login: From `wandb_login`, if runs log online.
+        login: What `wandb_login` gave, if runs log online.
     """
 
     config: Config
@@ -59,7 +59,7 @@ def for_tune(point: Point) -> dict[str, Any]:
 
 
 class TrialRun(tune.Trainable):
-    """Each step trains on to the next validation."""
+    """One trial, as Tune runs it. Each step trains every seed up to its next validation."""
 
     def setup(self, config: dict[str, Any], inputs: SweepInputs) -> None:
         base = inputs.config
@@ -67,14 +67,14 @@ class TrialRun(tune.Trainable):
         self._inputs = inputs
         self._number = int(self.trial_name)
         self._seeds = base.sweep.seeds
-        self._held = ExitStack()
+        self._exit_stack = ExitStack()
         self._trainings: list[Training] = []
         self._trackers: list[Tracker] = []
         self._configs = [trial_config(base, point_of(config), seed) for seed in self._seeds]
         self._adopted: TrainingState | None = None
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
-        """The next trial takes over this process, which saves it ten seconds of imports."""
+        """Let the next trial reuse this process, which saves ten seconds of imports."""
         self.cleanup()
         TrialRun.setup(self, new_config, self._inputs)  # not Tune's own
         return True
@@ -102,7 +102,7 @@ class TrialRun(tune.Trainable):
         }
 
     def save_checkpoint(self, checkpoint_dir: str) -> None:
-        """For another member of a population to take over."""
+        """Save the state for another member of a population to take over."""
         if self._trainings:
             save_checkpoint(Path(checkpoint_dir), self._trainings[0].state, keep=1)
 
@@ -112,20 +112,20 @@ class TrialRun(tune.Trainable):
     def cleanup(self) -> None:
         for tracker in self._trackers:
             tracker.summarise({})
-        self._held.close()
+        self._exit_stack.close()
 
     def _begin(self) -> None:
-        held = self._held
+        stack = self._exit_stack
         inputs = self._inputs
         check_marker(inputs.marker)
         with recording(dict(inputs.files)):
             tasks = [build_task(config) for config in self._configs]
-        pool = held.enter_context(pool_of(tasks[0], len(tasks)))
-        self._validator = held.enter_context(closing(tasks[0].validator(Compute(pool=pool))))
-        for copy, (seed, task) in enumerate(zip(self._seeds, tasks, strict=True)):
+        pool = stack.enter_context(pool_of(tasks[0], len(tasks)))
+        self._validator = stack.enter_context(closing(tasks[0].validator(Compute(pool=pool))))
+        for index, (seed, task) in enumerate(zip(self._seeds, tasks, strict=True)):
             name = run_name(self._number, seed)
-            storage = held.enter_context(closing(open_storage(joined(inputs.out, name))))
-            held.callback(store_patiently, storage)
+            storage = stack.enter_context(closing(open_storage(joined(inputs.out, name))))
+            stack.callback(store_with_retries, storage)
             state = load_checkpoint(storage.folder / "checkpoints")
             if self._adopted and self._adopted.iterations:
                 state = replace(self._adopted, run_id=state.run_id)
@@ -141,11 +141,11 @@ class TrialRun(tune.Trainable):
                 is_mirrored=is_uri(inputs.out),
                 login=inputs.login,
             )
-            self._trackers.append(held.enter_context(closing(tracker)))
+            self._trackers.append(stack.enter_context(closing(tracker)))
             self._trainings.append(
-                held.enter_context(
+                stack.enter_context(
                     closing(
-                        Training(task, self._validator, pool, storage, state, tracker, inputs.files, copy)
+                        Training(task, self._validator, pool, storage, state, tracker, inputs.files, index)
                     )
                 )
             )

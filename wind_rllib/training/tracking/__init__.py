@@ -22,8 +22,8 @@ from wind_rllib.files.text import write_atomically
 from wind_rllib.training.checkpoints import TrainingState
 
 HEADER = "iteration,env_steps,name,value\n"
-FINISH_SECONDS = 30.0  # that W&B gets at the end of a run
-INTERRUPTED_SECONDS = 2.0  # that it gets after Ctrl-C
+FINISH_SECONDS = 30.0  # how long W&B may take to finish at the end of a run
+INTERRUPTED_SECONDS = 2.0  # the same after Ctrl-C
 PUBLIC_WANDB = "https://api.wandb.ai"
 LOGIN_VARIABLES = ("WANDB_API_KEY", "WANDB_BASE_URL", "WANDB_ENTITY")
 
@@ -53,7 +53,7 @@ def wandb_login() -> dict[str, str]:
 
 
 class Tracker:
-    """What was logged after the checkpoint that a run resumes from is dropped, so that steps only rise."""
+    """Writes a run's logs. On resuming, it drops what was logged after the checkpoint, so steps only rise."""
 
     def __init__(
         self,
@@ -69,12 +69,12 @@ class Tracker:
         """Open the logs.
 
         Args:
-            config: The run's.
-            folder: The run's, which gets `logs` and `wandb`.
-            state: That the run goes on from.
-            name: Of the run in W&B. By default the folder's.
-            group: Of runs in W&B.
-            is_mirrored: Whether `folder` is only a passing copy of a bucket.
+            config: The configuration of the run.
+            folder: The run's folder, which gets the subfolders `logs` and `wandb`.
+            state: The checkpoint that the run continues from.
+            name: The name of the run in W&B. By default it is the folder's name.
+            group: The W&B group that the run is logged under.
+            is_mirrored: Whether `folder` is only a temporary copy of a bucket.
             login: What `wandb_login` gave on the driver, if this is another process.
         """
         from tensorboardX import SummaryWriter

@@ -18,7 +18,7 @@ FINISH_SECONDS = 60
 
 
 class Run:
-    """Its methods are the actions that `Tracker` asks for."""
+    """One run in W&B. Its methods are the actions that `Tracker` asks for."""
 
     def start(self, folder: str, config: dict[str, Any], is_mirrored: bool, **names: Any) -> None:
         """Start the run online if that is wanted and works, and otherwise offline."""
@@ -39,7 +39,7 @@ class Run:
         return self._start("offline", given)
 
     def log(self, step: int, values: dict[str, Any]) -> None:
-        """W&B drops a step that it has seen, as it has those between a checkpoint and a crash."""
+        """Log figures. A step that W&B saw before a crash is moved forward, since W&B would drop it."""
         self.run.log(values, step=max(step, self.run.step), commit=True)
 
     def summarise(self, values: dict[str, Any]) -> None:
