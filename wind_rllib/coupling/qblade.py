@@ -51,6 +51,7 @@ def compare_with_own_turbine(config: Config) -> None:
             theirs = _figures(_signals(simulators, scenario))
     finally:
         broker.stop()
+        thread.join()
     ours = _figures(_signals(EmbeddedTurbines(scenario, 1), scenario))
     agree = {name: abs(theirs[name] / ours[name] - 1) < TOLERANCE for name in ours}
     rows = [
