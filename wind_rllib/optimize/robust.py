@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from wind_rllib.arrays import Floats, Ints, cubic_weights
+from wind_rllib.arrays import Floats, Ints, ParallelMap, cubic_weights
 from wind_rllib.farm.farm import Farm
-from wind_rllib.optimize import ParallelMap, optimize_yaw
+from wind_rllib.optimize import optimize_yaw
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import Grid, YawTable
 from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, WakeModel

@@ -7,10 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from wind_rllib.arrays import Arrays, Ints, wrap
+from wind_rllib.arrays import Arrays, Ints, ParallelMap, wrap
 from wind_rllib.control.base import FarmControllers
 from wind_rllib.core.rollout import Control, run_episodes
-from wind_rllib.optimize import ParallelMap
 from wind_rllib.plant.comparison import Comparison
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.plant import Plant

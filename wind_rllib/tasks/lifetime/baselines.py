@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from wind_rllib.arrays import Floats
-from wind_rllib.optimize import ParallelMap, optimize_yaw
+from wind_rllib.arrays import Floats, ParallelMap
+from wind_rllib.optimize import optimize_yaw
 from wind_rllib.tasks.lifetime.config import Baseline, LifetimeConfig, Objective
 from wind_rllib.tasks.lifetime.economy import ObjectiveModel, PricedCases
 from wind_rllib.tasks.lifetime.env import LifetimeScenario

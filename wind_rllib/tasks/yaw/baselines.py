@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wind_rllib.arrays import Floats, wrap
+from wind_rllib.arrays import Floats, ParallelMap, wrap
 from wind_rllib.control.drive import turn_towards
 from wind_rllib.control.offsets import OffsetController
-from wind_rllib.optimize import Optimum, ParallelMap, optimize_yaw
+from wind_rllib.optimize import Optimum, optimize_yaw
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import YawTable
 from wind_rllib.optimize.tuning import coordinate_search

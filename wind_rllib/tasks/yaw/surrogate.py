@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 import torch
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Floats, ParallelMap
 from wind_rllib.core.intervals import percent
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layouts import RandomLayouts
 from wind_rllib.loads.fit import errors
-from wind_rllib.optimize import ParallelMap, optimize_yaw
+from wind_rllib.optimize import optimize_yaw
 from wind_rllib.progress import track
 from wind_rllib.tasks.yaw.baselines import OPTIMIZERS
 from wind_rllib.tasks.yaw.env.scenario import YawScenario

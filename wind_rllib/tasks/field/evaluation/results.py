@@ -2,10 +2,9 @@
 
 from typing import Any
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Floats, ParallelMap
 from wind_rllib.control.classical import NAMES, SEARCHED, Tuning
 from wind_rllib.core.task import Results
-from wind_rllib.optimize import ParallelMap
 from wind_rllib.plant.comparison import MWH_A_YEAR, Comparison
 from wind_rllib.plant.trial import Maker, Trial, compare_all
 from wind_rllib.progress import say

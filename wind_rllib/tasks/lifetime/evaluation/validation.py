@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
+from wind_rllib.arrays import ParallelMap
 from wind_rllib.core.task import OWN_REWARD, Score, Validator
-from wind_rllib.optimize import ParallelMap
 from wind_rllib.tasks.lifetime.baselines import baseline_yaw
 from wind_rllib.tasks.lifetime.evaluation.accounts import HeldOutCases, policy_yaw
 from wind_rllib.tasks.yaw.evaluation.rollout import run_policy

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from wind_rllib.arrays import ParallelMap
 from wind_rllib.control.offsets import OffsetController
 from wind_rllib.core.intervals import percent
 from wind_rllib.core.task import OWN_REWARD
-from wind_rllib.optimize import Optimum, ParallelMap, optimize_yaw
+from wind_rllib.optimize import Optimum, optimize_yaw
 from wind_rllib.optimize.robust import robust_table
 from wind_rllib.optimize.table import YawTable
 from wind_rllib.plant.comparison import MWH_A_YEAR, Comparison

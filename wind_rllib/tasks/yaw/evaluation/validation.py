@@ -2,9 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+from wind_rllib.arrays import ParallelMap
 from wind_rllib.core.intervals import percent
 from wind_rllib.core.task import OWN_REWARD, Score, Validator
-from wind_rllib.optimize import ParallelMap
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, face_wind, run_optimizer
 from wind_rllib.tasks.yaw.env.scenario import YawScenario
