@@ -215,9 +215,9 @@ class Table:
             self._used[self.column(quantity)] = f"{quantity.key} in {unit}"
         return values * quantity.units.get(unit, 1.0)
 
-    def complete(self, quantity: Quantity, usual_unit: str = "", missing: Sequence[float] = ()) -> Floats:
+    def complete(self, quantity: Quantity, usual_unit: str = "") -> Floats:
         """Read a column as `numbers` does, and refuse a missing value."""
-        values = self.numbers(quantity, usual_unit, missing)
+        values = self.numbers(quantity, usual_unit)
         self.refuse(np.isnan(values), quantity, "is missing")
         return values
 

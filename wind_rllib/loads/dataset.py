@@ -1,14 +1,12 @@
 """What a load model is fitted to: runs of our aeroelastic turbine, or a user's table."""
 
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from wind_rllib.arrays import Bools, Floats
+from wind_rllib.arrays import Bools, Floats, ParallelMap
 from wind_rllib.errors import InputError, notify
 from wind_rllib.files.headers import DEGREES, FORCES, MOMENTS, POWERS, SHARES, SPEEDS, Quantity
 from wind_rllib.files.settings import ReadSettings
@@ -113,15 +111,13 @@ def simulate(machine: Machine, task: tuple[bool, Inflow]) -> Floats:
     return means ** (1 / np.append([1, 1], EXPONENTS))
 
 
-def simulated_data(
-    machine: Machine, points: int, spread: Callable[[Any, Sequence[Any]], Iterator[Any]]
-) -> LoadData:
+def simulated_data(machine: Machine, points: int, parallel_map: ParallelMap) -> LoadData:
     """Simulate our own turbine over the range of winds, operating and parked.
 
     Args:
         machine: The turbine.
         points: How many winds in all.
-        spread: Works as `map` does, perhaps over several processes.
+        parallel_map: Works as `map` does, perhaps over several processes.
 
     Returns:
         A row for each wind.
@@ -135,7 +131,7 @@ def simulated_data(
             (parked, inflow[first : first + POINTS_PER_TASK]) for first in range(0, count, POINTS_PER_TASK)
         ]
         inputs.append(np.column_stack([inflow.speed, inflow.turbulence_intensity, inflow.shear, inflow.yaw]))
-    outputs = list(track("Simulating", spread(partial(simulate, machine), tasks), len(tasks)))
+    outputs = list(track("Simulating", parallel_map(partial(simulate, machine), tasks), len(tasks)))
     source = (
         f"{SEEDS * points:,} ten-minute runs of the {machine.rotor.name} in wind-rllib's own "
         "aeroelastic simulator"

@@ -74,15 +74,14 @@ def equivalent_load(signal: Floats, exponent: float, step_seconds: float) -> flo
     return float((counts @ ranges**exponent / (len(signal) * step_seconds)) ** (1 / exponent))
 
 
-def combine_loads(loads: Floats, exponent: float, axis: int = -1) -> Floats:
+def combine_loads(loads: Floats, exponent: float) -> Floats:
     """Combine the DELs of equally long runs into the DEL that does their mean damage.
 
     Args:
-        loads: DELs of any shape.
+        loads: DELs with the runs in their last axis.
         exponent: The Wöhler exponent with which they were computed.
-        axis: The one that holds the runs.
 
     Returns:
         The DELs without that axis. The worst runs weigh far more than in a plain mean.
     """
-    return np.mean(np.asarray(loads, float) ** exponent, axis=axis) ** (1 / exponent)
+    return np.mean(np.asarray(loads, float) ** exponent, axis=-1) ** (1 / exponent)

@@ -1,6 +1,5 @@
 """Yaw tables: offsets on a grid of wind directions, speeds and turbulence intensities."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated
 
@@ -9,7 +8,6 @@ from pydantic import Field
 
 from wind_rllib.arrays import Floats, Ints, mean_direction, wrap
 from wind_rllib.farm.farm import Farm
-from wind_rllib.files.table import format_csv
 from wind_rllib.settings import Fraction, Positive, Settings
 from wind_rllib.wind.conditions import Wind
 
@@ -97,11 +95,6 @@ class YawTable:
         Interpolating would give zero yaw just where the best one changes sign.
         """
         return self.yaw[self.grid.nearest(wind)]
-
-    def to_csv(self, names: Sequence[str]) -> str:
-        """Give the table as CSV, with a column `yaw_NAME` for each of the turbines' `names`."""
-        header = [*AXES, *(f"yaw_{name}" for name in names)]
-        return format_csv(header, np.column_stack([*self.grid.wind.arrays, np.round(self.yaw, 2)]))
 
 
 def _steps_over(values: Floats, step: float) -> Floats:

@@ -11,6 +11,7 @@ import numpy as np
 from wind_rllib.arrays import Floats, wrap
 from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
+from wind_rllib.files.table import format_csv
 from wind_rllib.files.text import read_text
 from wind_rllib.optimize.robust import FULL_ABOVE_RATED, RAMP_SPEEDS, SMALLEST_JUMP, speed_ramp
 from wind_rllib.optimize.table import AXES, Grid, YawTable
@@ -48,8 +49,9 @@ class TableFiles:
             "turbines": list(farm.names),
             "zones": {f"T{place:03d}": own for place, own in enumerate(hysteresis_zones(table, hysteresis))},
         }
-        text = YawTable(round_trip, np.concatenate([table.yaw, north])).to_csv(farm.names)
-        return cls(text, json.dumps(zones) + "\n", len(table.yaw) + len(north))
+        header = [*AXES, *(f"yaw_{name}" for name in farm.names)]
+        rows = np.column_stack([*round_trip.wind.arrays, np.round(np.concatenate([table.yaw, north]), 2)])
+        return cls(format_csv(header, rows), json.dumps(zones) + "\n", len(rows))
 
     def named(self, name: str) -> dict[str, str | bytes]:
         """Give each file's content by its name, where the table is to be called `name`."""

@@ -73,28 +73,25 @@ class ClassicalGains(Settings):
 class BladePd:
     """A PD controller on each blade, whose offsets are added to an IPC's.
 
+    The IPC's integrals remove the harmonics that a PD only lessens.
+
     Args:
         ratings: The turbine's.
-        gains: A value for each turbine that is controlled.
-        ipc_gains: The IPC's. Its integrals remove the harmonics that a PD only lessens.
+        vectors: Each turbine's `ClassicalGains.as_vector`, (turbines, 16).
         limit: The largest pitch offset, in degrees.
     """
 
-    def __init__(self, ratings: Ratings, gains: PdGains, ipc_gains: Gains, limit: float) -> None:
+    def __init__(self, ratings: Ratings, vectors: Floats, limit: float) -> None:
+        own, ipc = np.hsplit(vectors, [len(fields(PdGains))])
+        ipc_gains = Gains(*ipc.reshape(len(ipc), 2, -1).transpose(2, 0, 1))
         self._ratings = ratings
-        self._gains = gains
+        self._gains = gains = PdGains(*own.T)
         self._ipc = Ipc(ratings, ipc_gains, limit, gains.below_rated)
         self._decay = np.exp(-STEP_SECONDS / gains.highpass_seconds)
         self._limit = limit
         self._last = np.full((3, len(gains.memory)), np.nan)  # the moments of the last step
         self._rate = np.zeros((3, len(gains.memory)))
         self._highpassed = np.zeros(len(gains.memory))
-
-    @classmethod
-    def of(cls, ratings: Ratings, vectors: Floats, limit: float) -> "BladePd":
-        """Make the controller from each turbine's `ClassicalGains.as_vector`, (turbines, 16)."""
-        own, ipc = np.hsplit(vectors, [len(fields(PdGains))])
-        return cls(ratings, PdGains(*own.T), Gains(*ipc.reshape(len(ipc), 2, -1).transpose(2, 0, 1)), limit)
 
     def reset(self, which: Bools) -> None:
         """Start afresh for some turbines, (turbines,)."""

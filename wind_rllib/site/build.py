@@ -135,21 +135,15 @@ def build_farm(settings: FarmSettings) -> Farm:
     return farm
 
 
-def build_wind(settings: WindSettings, farm: Farm | None = None) -> WindProcess:
-    """Make the wind process of a config's `wind` section.
+def wind_and_site(settings: WindSettings, farm: Farm) -> tuple[WindProcess, Site]:
+    """Make the wind process of a config's `wind` section, with speeds at the farm's `wind_height`.
 
-    Args:
-        settings: That section.
-        farm: Speeds are brought to its `wind_height`. Without it they stay at their own height.
+    Returns:
+        The process, and what the wind's file says of height, shear and air.
 
     Raises:
         InputError: If a file cannot be used, or does not suit the process.
     """
-    return wind_and_site(settings, farm)[0]
-
-
-def wind_and_site(settings: WindSettings, farm: Farm | None) -> tuple[WindProcess, Site]:
-    """Do what `build_wind` does, and also return what the wind's file says of height, shear and air."""
     hub = _hub(settings, farm)
     if settings.model:
         return _stored(settings, hub)
@@ -172,9 +166,7 @@ def wind_and_site(settings: WindSettings, farm: Farm | None) -> tuple[WindProces
     return _process(settings, ranges), site
 
 
-def _hub(settings: WindSettings, farm: Farm | None) -> Hub:
-    if farm is None:
-        return Hub(shear=settings.shear, measured_at=settings.height)
+def _hub(settings: WindSettings, farm: Farm) -> Hub:
     shear = (farm.floris_settings or {}).get("flow_field", {}).get("wind_shear")
     usual_shear = shear if isinstance(shear, int | float) else USUAL_SHEAR
     positions = np.column_stack([farm.x, farm.y])

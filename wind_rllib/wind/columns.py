@@ -116,23 +116,23 @@ def nearest(table: Table, quantity: Quantity, hub: Hub) -> Table:
     return table.with_column(quantity, chosen)
 
 
-def directions(table: Table, quantity: Quantity = DIRECTION) -> Floats:
+def directions(table: Table) -> Floats:
     """Read degrees or points of the compass, as degrees from 0 to 360, shape (rows,)."""
     points = {name: 22.5 * index for index, name in enumerate(COMPASS.split())}
-    if {cell.upper() for cell in table.sample(table.column(quantity))} & points.keys():
-        cells = [cell.upper() for cell in table.texts(quantity)]
+    if {cell.upper() for cell in table.sample(table.column(DIRECTION))} & points.keys():
+        cells = [cell.upper() for cell in table.texts(DIRECTION)]
         direction = np.array([points.get(cell, np.nan) for cell in cells])
         unknown = np.isnan(direction) & ~np.isin(cells, ["", "-", "NAN", "N/A", "CALM", "VAR", "VRB"])
-        table.refuse(unknown, quantity, "is not a point of the compass")
+        table.refuse(unknown, DIRECTION, "is not a point of the compass")
         return direction
-    direction = table.numbers(quantity, "°", NO_READING)
-    table.refuse((direction < -180) | (direction > 360.001), quantity, "is not a direction in degrees")
-    if table.unit(quantity) not in DEGREES and len(direction) >= 100 and np.isfinite(direction).any():
+    direction = table.numbers(DIRECTION, "°", NO_READING)
+    table.refuse((direction < -180) | (direction > 360.001), DIRECTION, "is not a direction in degrees")
+    if table.unit(DIRECTION) not in DEGREES and len(direction) >= 100 and np.isfinite(direction).any():
         spread = np.nanmax(direction) - np.nanmin(direction)
         if np.nanmax(np.abs(direction)) <= 2 * np.pi + 0.01 and spread > 3 and (direction % 1 > 0).any():
             notify(
                 f"{table.path}: all directions are below 6.3 degrees. If they are radians, set "
-                f"{table.key}units.{quantity.key}=rad."
+                f"{table.key}units.direction=rad."
             )
     return direction % 360
 

@@ -143,12 +143,6 @@ def source_of(process: WindProcess) -> WindSource | None:
     return getattr(process, "series", None) or getattr(process, "source", None)
 
 
-def series_of(process: WindProcess) -> WindSeries | None:
-    """Return the measurements, if the process uses them as they are."""
-    source = source_of(process) if isinstance(process, Replay | Fixed) else None
-    return source if isinstance(source, WindSeries) else None
-
-
 def dated_series(process: WindProcess) -> WindSeries | None:
     """Return the measurements, if the `start` of the process's paths is one of their times."""
     source = source_of(process)

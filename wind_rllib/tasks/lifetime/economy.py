@@ -153,6 +153,3 @@ class ObjectiveModel(WakeModel):
 
     def ceiling(self, cases: Cases) -> Floats:
         return np.full(len(cases), np.inf)
-
-    def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
-        return self._economy.model.speed_at(cases, yaw, x, y)

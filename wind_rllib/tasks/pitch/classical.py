@@ -51,7 +51,7 @@ def pd_controllers(scenario: PitchScenario, vectors: Floats) -> MakeController:
 
     def make(batch: Ints) -> BladePd:
         own = vectors[batch] if vectors.ndim == 2 else np.tile(vectors, (len(batch), 1))
-        return BladePd.of(scenario.machine.rotor.ratings, own, scenario.settings.pitch_range)
+        return BladePd(scenario.machine.rotor.ratings, own, scenario.settings.pitch_range)
 
     return make
 

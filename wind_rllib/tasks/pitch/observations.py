@@ -98,7 +98,7 @@ class PitchObserver:
         self._offsets: Floats = np.zeros((count, 3))
         self._action: Floats = np.zeros((count, 3))
         self._mean_moment: Floats = np.zeros(count)
-        self._classical = settings.residual_on and BladePd.of(
+        self._classical = settings.residual_on and BladePd(
             ratings, np.tile(settings.residual_on.as_vector(), (count, 1)), settings.pitch_range
         )
         # Until the first reset these stand in for signals, so that a user's features can be counted.

@@ -14,7 +14,7 @@ from wind_rllib.tasks.lifetime.prices import DAY, HOUR, YEAR
 from wind_rllib.tasks.lifetime.wear import Wear
 from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.markov import MarkovChain
-from wind_rllib.wind.processes import series_of
+from wind_rllib.wind.processes import Fixed, Replay, dated_series
 
 # Steps are decided and solved together, for so long that the damage which a policy sees is at most this old.
 BATCH_SECONDS = 60 * DAY
@@ -74,7 +74,7 @@ def _life_wind(scenario: LifetimeScenario, stride: int, seed: int) -> tuple[Wind
     step_seconds = scenario.env.step_seconds
     steps = np.arange(0, round(scenario.economy.settings.horizon_years * YEAR / step_seconds), stride)
     rng = np.random.default_rng([5, seed])
-    if series := series_of(process):
+    if isinstance(process, Replay | Fixed) and (series := dated_series(process)):
         rows = (steps * step_seconds // series.row_seconds).astype(int) % len(series.wind)
         return series.wind[rows], series.seconds[rows]
     if isinstance(process, MarkovChain):
