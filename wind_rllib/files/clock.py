@@ -6,14 +6,16 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 import numpy as np
 from pydantic import field_validator
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import InputError
 from wind_rllib.settings import Settings
 
 if TYPE_CHECKING:
     from pandas import DatetimeIndex
 
-YEAR = 365.25 * 86_400
+HOUR = 3600
+DAY = 86_400
+YEAR = 365.25 * DAY
 
 
 class Clock(Settings):
@@ -65,3 +67,8 @@ def as_index(seconds: Floats) -> "DatetimeIndex":
     import pandas as pd
 
     return pd.DatetimeIndex(np.round(seconds * 1e3).astype("datetime64[ms]"))
+
+
+def month_of(seconds: Floats) -> Ints:
+    """Return the month, from 0 for January, of times in seconds since 1970."""
+    return seconds.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12

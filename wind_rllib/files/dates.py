@@ -7,11 +7,11 @@ import pyarrow as pa
 from pyarrow import compute as pc
 
 from wind_rllib.arrays import Bools, Floats, Ints
+from wind_rllib.files.clock import DAY
 from wind_rllib.files.headers import Quantity
 from wind_rllib.files.numbers import matches
 from wind_rllib.files.table import Table
 
-DAY = 86_400
 EXAMPLE = "is not a time like 2024-01-31 12:10"
 MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 SPREADSHEET_1970 = 25_569  # a spreadsheet counts days from 30 December 1899

@@ -6,11 +6,10 @@ import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.errors import notify
+from wind_rllib.files.clock import DAY, HOUR, month_of
 from wind_rllib.files.headers import DURATIONS, Quantity, words
 from wind_rllib.files.table import Table
 
-HOUR = 3600
-DAY = 86_400
 TIME = Quantity(
     "time",
     (
@@ -242,9 +241,7 @@ def _numbered_hours(table: Table, days: Floats) -> Floats:
     day = np.unique(days, return_inverse=True)[1]
     length = np.zeros(day.max() + 1)
     np.maximum.at(length, day, number * step)
-    is_spring = (days // DAY % 7 == 3) & (
-        days.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12 == 2
-    )
+    is_spring = (days // DAY % 7 == 3) & (month_of(days) == 2)
     start -= HOUR * ((length[day] == DAY + HOUR) & (start >= 3 * HOUR))
     start += HOUR * ((length[day] == DAY - HOUR) & is_spring & (start >= 2 * HOUR))
     return start + within

@@ -10,13 +10,12 @@ from numpy.typing import ArrayLike
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.errors import InputError, notify
-from wind_rllib.files.clock import Clock, as_index, zone_named
+from wind_rllib.files.clock import HOUR, Clock, as_index, zone_named
 from wind_rllib.files.headers import Quantity
 from wind_rllib.files.table import Table
 from wind_rllib.files.time_columns import (
     DATE,
     DAY_OF_YEAR,
-    HOUR,
     TIME,
     TIME_QUANTITIES,
     has_times,

@@ -5,10 +5,11 @@ from matplotlib.figure import Figure
 
 from wind_rllib.arrays import Floats
 from wind_rllib.charts import BLUE, ORANGE, finish, panels
+from wind_rllib.files.clock import DAY
 from wind_rllib.loads.dataset import LoadData
 from wind_rllib.loads.fit import held_out_rows
 from wind_rllib.loads.model import OUTPUTS, LoadModel
-from wind_rllib.tasks.lifetime.prices import DAY, PriceSeries, PriceTable
+from wind_rllib.tasks.lifetime.prices import PriceSeries, PriceTable
 
 
 def price_fit(series: PriceSeries, table: PriceTable) -> Figure:

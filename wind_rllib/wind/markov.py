@@ -6,16 +6,17 @@ import numpy as np
 from pydantic import model_validator
 
 from wind_rllib.arrays import Floats, Ints
+from wind_rllib.files.clock import YEAR, month_of
 from wind_rllib.settings import NonNegative, Positive, Settings
 from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.processes import between
-from wind_rllib.wind.sources import DAY, Split, WindSeries
+from wind_rllib.wind.sources import Split, WindSeries
 
 SECTORS = 18  # the first is centred on north
 SPEEDS = 40  # bins of 1 m/s from 0
 MONTHS = 12
 SECTOR = 360 / SECTORS
-MONTH_SECONDS = 365.25 * DAY / MONTHS
+MONTH_SECONDS = YEAR / MONTHS
 
 
 class MarkovChain(Settings):
@@ -96,7 +97,7 @@ class MarkovChain(Settings):
         pairs = series.consecutive
         sector = np.round(wind.direction / SECTOR).astype(int) % SECTORS
         speed = np.minimum(wind.speed.astype(int), SPEEDS - 1)
-        month = series.seconds.astype("datetime64[s]").astype("datetime64[M]").astype(int) % MONTHS
+        month = month_of(series.seconds)
         logs = np.log(np.maximum(wind.turbulence_intensity, 0.005))
         by_speed = [logs[speed == one] if (speed == one).any() else logs for one in range(SPEEDS)]
         turns = _count((MONTHS, SECTORS, SECTORS), month[:-1][pairs], sector[:-1][pairs], sector[1:][pairs])

@@ -7,14 +7,13 @@ import numpy as np
 
 from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import InputError, notify
-from wind_rllib.files.clock import Clock
+from wind_rllib.files.clock import DAY, Clock
 from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.site import Site
 
 Split = Literal["training", "validation", "test"]
 Range = tuple[float, float]
 
-DAY = 86_400.0
 ROW_SECONDS = 600.0  # assumed, from 1 January on, where a series has no times
 USUAL_TURBULENCE = 0.06
 BLOCK_SECONDS = 2 * DAY

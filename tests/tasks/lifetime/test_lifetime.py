@@ -10,12 +10,13 @@ from scipy.integrate import quad
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
+from wind_rllib.files.clock import YEAR
 from wind_rllib.loads.model import COMPONENTS, EXPONENTS, LoadModel
 from wind_rllib.tasks.lifetime.baselines import optimal_yaw
 from wind_rllib.tasks.lifetime.config import LifetimeSettings
 from wind_rllib.tasks.lifetime.evaluation.accounts import HeldOutCases
 from wind_rllib.tasks.lifetime.evaluation.life import default_stride, simulate_lives
-from wind_rllib.tasks.lifetime.prices import YEAR, PriceSeries, PriceTable
+from wind_rllib.tasks.lifetime.prices import PriceSeries, PriceTable
 from wind_rllib.tasks.lifetime.wear import Wear, paid_share
 
 ROW = [

@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from wind_rllib.arrays import Floats, Ints
+from wind_rllib.files.clock import HOUR, YEAR
 from wind_rllib.loads.model import EXPONENTS, LoadModel
 from wind_rllib.tasks.lifetime.config import LifetimeSettings, Objective
-from wind_rllib.tasks.lifetime.prices import HOUR, YEAR, Prices
+from wind_rllib.tasks.lifetime.prices import Prices
 from wind_rllib.wakes.base import Cases, Flow, WakeModel
 from wind_rllib.wind.processes import WindProcess
 

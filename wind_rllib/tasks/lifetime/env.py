@@ -8,6 +8,7 @@ import numpy as np
 
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.errors import InputError, notify
+from wind_rllib.files.clock import YEAR
 from wind_rllib.loads.model import COMPONENTS, LoadModel
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.plant import Step
@@ -15,14 +16,14 @@ from wind_rllib.tasks.lifetime.config import LifetimeConfig, PriceSettings
 from wind_rllib.tasks.lifetime.economy import Economy
 from wind_rllib.tasks.lifetime.observations import space_with_economy, with_economy
 from wind_rllib.tasks.lifetime.price_files import read_prices
-from wind_rllib.tasks.lifetime.prices import YEAR, PriceSeries, PriceTable, in_step_with
+from wind_rllib.tasks.lifetime.prices import PriceSeries, PriceTable, in_step_with
 from wind_rllib.tasks.lifetime.wear import Wear
 from wind_rllib.tasks.yaw.env.farm_env import FarmEnv, Outcome
 from wind_rllib.tasks.yaw.env.scenario import YawScenario, build_scenario
 from wind_rllib.wind.processes import dated_series
+from wind_rllib.wind.site import USUAL_SHEAR
 from wind_rllib.wind.sources import Split
 
-USUAL_SHEAR = 0.12
 LOAD_MODEL_COST = 3  # how many times longer an optimiser takes when it asks for loads too
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from wind_rllib.errors import InputError, hint, notify
+from wind_rllib.files.clock import DAY, HOUR, month_of
 from wind_rllib.files.headers import BRACKETS, Quantity, unit_word, words
 from wind_rllib.files.settings import ReadSettings
 from wind_rllib.files.table import Table
@@ -168,9 +169,7 @@ def _check_repeats(table: Table, seconds: np.ndarray, key: str) -> None:
     _, first = np.unique(seconds, return_index=True)
     again = np.ones(len(seconds), dtype=bool)
     again[first] = False
-    moments = seconds.astype(np.int64)
-    month = moments.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12
-    is_autumn = np.isin(month, (9, 10)) & (moments // 86_400 % 7 == 3) & (moments % 86_400 < 4 * 3600)
+    is_autumn = np.isin(month_of(seconds), (9, 10)) & (seconds // DAY % 7 == 3) & (seconds % DAY < 4 * HOUR)
     cause = (
         "is there twice. If the file has several zones, "
         f"name their column in {table.key}columns.zone and set {key}zone"

@@ -10,16 +10,13 @@ from pydantic import model_validator
 
 from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import notify
-from wind_rllib.files.clock import Clock
+from wind_rllib.files.clock import DAY, HOUR, YEAR, Clock, month_of
 from wind_rllib.files.stored import read_stored
 from wind_rllib.settings import Settings
 from wind_rllib.wind.sources import WindSeries
 
 FORMAT = 1
 FILE_NAME = "price_model.json"
-HOUR = 3600
-DAY = 86_400
-YEAR = 365.25 * DAY
 
 
 class Prices(Protocol):
@@ -41,8 +38,7 @@ class Prices(Protocol):
 
 def month_and_hour(seconds: Floats) -> tuple[Ints, Ints]:
     """Return the month, from 0, and the hour of the day of times since 1970."""
-    whole = seconds.astype(np.int64)
-    return whole.astype("datetime64[s]").astype("datetime64[M]").astype(int) % 12, whole % DAY // HOUR
+    return month_of(seconds), seconds.astype(np.int64) % DAY // HOUR
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from wind_rllib.arrays import Floats
+from wind_rllib.files.clock import DAY, HOUR, YEAR
 from wind_rllib.loads.model import COMPONENTS
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.progress import Throttle, say
 from wind_rllib.tasks.lifetime.env import LifetimeEpisodes, LifetimeScenario
-from wind_rllib.tasks.lifetime.prices import DAY, HOUR, YEAR
 from wind_rllib.tasks.lifetime.wear import Wear
 from wind_rllib.wind.conditions import Wind
 from wind_rllib.wind.markov import MarkovChain
