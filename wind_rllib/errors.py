@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
@@ -23,3 +24,14 @@ def hint(name: str, known: Iterable[str]) -> str:
     choices = list(known)
     close = difflib.get_close_matches(name, choices, n=1)
     return f"Did you mean '{close[0]}'?" if close else f"Choose from: {', '.join(choices)}."
+
+
+@contextmanager
+def as_input_error(prefix: str) -> Iterator[None]:
+    """Report whatever a library or a user's code raises as one line that starts with `prefix`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{prefix} {type(error).__name__}: {' '.join(str(error).split())[:300]}") from error

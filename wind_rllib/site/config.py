@@ -21,7 +21,7 @@ from wind_rllib.settings import (
     Settings,
     Whole,
 )
-from wind_rllib.wakes.settings import PyWakeSettings
+from wind_rllib.wakes.pywake import PyWakeSettings
 
 WIND_TUNNEL_NAME = "wind-tunnel"  # the one `wind.model` that is not a file
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from wind_rllib.arrays import Floats, Ints
 from wind_rllib.core.user_code import UserCode
-from wind_rllib.errors import InputError
+from wind_rllib.errors import InputError, as_input_error
 from wind_rllib.farm.farm import Farm
 from wind_rllib.wakes.base import Cases, Flow, Simulation, WakeModel
 from wind_rllib.wind.conditions import Wind
@@ -28,13 +28,8 @@ class OwnWakeModel(WakeModel):
         if not (isinstance(kind, type) and issubclass(kind, WakeModel)):
             raise InputError(f"wake_model: {code} must be a subclass of wind_rllib.WakeModel.")
         vars(self).update(name=str(code), has_memory=kind.has_memory, cost=kind.cost)
-        try:
+        with as_input_error(f"wake_model: {code} raised"):
             self.flow(Cases.of(farm, Wind.checked([270, 275], 8, 0.06)), np.zeros((2, 3, len(farm))))
-        except InputError:
-            raise
-        except Exception as error:  # the user's code may raise anything
-            cause = " ".join(str(error).split())[:300]
-            raise InputError(f"wake_model: {code} raised {type(error).__name__}: {cause}") from error
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_model"}

@@ -15,8 +15,7 @@ from wind_rllib.wakes.bastankhah import Bastankhah
 from wind_rllib.wakes.floris import Floris
 from wind_rllib.wakes.gch.constants import NotCovered
 from wind_rllib.wakes.gch.model import GaussCurlHybrid, QuasiDynamic
-from wind_rllib.wakes.pywake import PyWake
-from wind_rllib.wakes.settings import PyWakeSettings
+from wind_rllib.wakes.pywake import PyWake, PyWakeSettings
 from wind_rllib.wakes.surrogate import Surrogate
 
 MODELS: dict[str, type[WakeModel]] = {

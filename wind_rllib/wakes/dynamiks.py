@@ -16,7 +16,7 @@ from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.turbine import AIR_DENSITY
 from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, WakeModel
-from wind_rllib.wakes.pywake import curves_of
+from wind_rllib.wakes.pywake import library_turbines
 from wind_rllib.wind.conditions import Wind
 
 LONGEST_STEP = 12.0  # s; Dynamiks takes several of its own steps in one of ours
@@ -102,8 +102,7 @@ class Meandering:
         """
         speed = max(float(wind.speed), SLOWEST)
         yaw = np.where(running, np.clip(yaw, -MAX_YAW, MAX_YAW), MAX_YAW)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with warnings.catch_warnings(action="ignore"):
             if self._simulation is None:
                 self._start(float(wind.direction), speed, float(wind.turbulence_intensity), yaw)
             simulation = self._simulation
@@ -131,6 +130,7 @@ class Meandering:
         from dynamiks.dwm.particle_motion_models import HillVortexParticleMotion
         from dynamiks.sites import TurbulenceFieldSite
         from dynamiks.sites.turbulence_fields import MannTurbulenceField
+        from dynamiks.wind_turbines import PyWakeWindTurbines
 
         farm = self._farm
         cell = BOX_CELL * farm.diameter
@@ -138,9 +138,12 @@ class Meandering:
         box.scale_TI(TI=max(intensity, 1e-3), U=speed)
         extent = np.hypot(np.ptp(farm.x), np.ptp(farm.y))
         smallest = min(kind.diameter for kind in farm.types)
+        library = library_turbines(farm, AIR_DENSITY, most_thrust=1.0)
+        turbines = PyWakeWindTurbines(farm.x, farm.y, library, types=farm.kinds)
+        turbines.step_handlers = []  # its log of every sensor would grow without end
         self._simulation = DWMFlowSimulation(
             TurbulenceFieldSite(speed, box),
-            self._turbines(),
+            turbines,
             jDWMAinslieGenerator(n_r=RADIAL_POINTS, dx=MARCHING_STEP),
             dt=self._seconds,
             particleMotionModel=HillVortexParticleMotion(),
@@ -151,20 +154,3 @@ class Meandering:
         )
         self._simulation.windTurbines.yaw = yaw
         self._simulation.run((extent + 2 * farm.diameter) / (SETTLING_SPEED * speed))
-
-    def _turbines(self) -> Any:
-        from dynamiks.wind_turbines import PyWakeWindTurbines
-        from py_wake.wind_turbines import WindTurbines
-        from py_wake.wind_turbines.power_ct_functions import PowerCtTabular
-
-        kinds = self._farm.types
-        curves = [curves_of(kind, AIR_DENSITY) for kind in kinds]
-        library = WindTurbines(
-            [str(number) for number in range(len(kinds))],
-            [kind.diameter for kind in kinds],
-            [kind.hub_height for kind in kinds],
-            [PowerCtTabular(speeds, power, "w", np.minimum(thrust, 1)) for speeds, power, thrust in curves],
-        )
-        turbines = PyWakeWindTurbines(self._farm.x, self._farm.y, library, types=self._farm.kinds)
-        turbines.step_handlers = []  # its log of every sensor would grow without end
-        return turbines

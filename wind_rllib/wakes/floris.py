@@ -2,15 +2,17 @@
 
 import copy
 import logging
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from logging.handlers import BufferingHandler
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.errors import InputError, notify
+from wind_rllib.errors import InputError, as_input_error, notify
 from wind_rllib.farm.farm import FLORIS_SECTIONS, Farm
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wakes.derating import NO_LIMIT, SMALLEST_LIMIT
@@ -42,18 +44,11 @@ class Floris(LibraryModel):
                 "conditions, and cannot be applied to others. Remove it to use uniform inflow."
             )
         probe = Cases(Wind.checked(270, 8, 0.06), farm.x[None], farm.y[None], np.ones((1, len(farm)), bool))
-        try:
+        with as_input_error("FLORIS refuses this farm's settings:"):
             self._why_no_yaw = _why_no_yaw(farm, settings["wake"])
             with _quiet() as remarks:
                 self._run(probe, np.full(probe.x.shape, 0.0 if self._why_no_yaw else PROBE_YAW))
-        except InputError:
-            raise
-        except Exception as error:  # FLORIS refuses settings with errors of many kinds
-            cause = " ".join(str(error).split())[:300]
-            raise InputError(
-                f"FLORIS refuses this farm's settings: {type(error).__name__}: {cause}"
-            ) from None
-        for remark in dict.fromkeys(remarks):
+        for remark in dict.fromkeys(" ".join(one.getMessage().split()) for one in remarks):
             notify(f"FLORIS says: {remark}")
 
     def check_yaw(self) -> None:
@@ -151,23 +146,14 @@ def _why_no_yaw(farm: Farm, wake: dict[str, Any]) -> str | None:
     return None
 
 
-class _Remarks(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.lines: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.lines.append(" ".join(record.getMessage().split()))
-
-
 @contextmanager
-def _quiet() -> Iterator[list[str]]:
+def _quiet() -> Iterator[list[logging.LogRecord]]:
     """Collect what FLORIS would log on every run. It also warns of invalid values that it then masks."""
-    remarks = _Remarks()
+    remarks = BufferingHandler(capacity=sys.maxsize)
+    remarks.setLevel(logging.WARNING)
     logging.getLogger().addHandler(remarks)  # FLORIS clears the handlers of its own logger
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", RuntimeWarning)
-            yield remarks.lines
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+            yield remarks.buffer
     finally:
         logging.getLogger().removeHandler(remarks)

@@ -3,21 +3,20 @@
 import inspect
 import pkgutil
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import JsonValue
 
 from wind_rllib.arrays import Floats
-from wind_rllib.errors import InputError, hint
+from wind_rllib.errors import InputError, as_input_error, hint
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.turbine import AIR_DENSITY, Turbine
+from wind_rllib.settings import Settings
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wakes.library import LibraryModel
-from wind_rllib.wakes.settings import PyWakeSettings
 from wind_rllib.wind.conditions import Wind
 
 if TYPE_CHECKING:
@@ -32,6 +31,20 @@ PACKAGES = {
     "superposition": ("superposition_models",),
     "turbulence": ("turbulence_models",),
 }
+
+
+class PyWakeSettings(Settings):
+    """Names of PyWake's classes. The defaults are van Berkel's (2024) set-up, which `bastankhah` equals."""
+
+    model: str = "PropagateDownwind"
+    deficit: str = "BastankhahGaussianDeficit"
+    rotor_average: str | None = "GaussianOverlapAvgModel"
+    deflection: str | None = "JimenezWakeDeflection"
+    superposition: str = "SquaredSum"
+    turbulence: str | None = "CrespoHernandez"
+    blockage: str | None = None
+    # Keyword arguments, by the name of the class that takes them.
+    arguments: dict[str, dict[str, JsonValue]] = {"BastankhahGaussianDeficit": {"use_effective_ws": True}}
 
 
 def air_density_of(settings: dict[str, Any]) -> float:
@@ -63,6 +76,20 @@ def curves_of(turbine: Turbine, air_density: float) -> Floats:
     return np.array([every, np.interp(every, shifted, powers), np.interp(every, speeds, thrusts)])
 
 
+def library_turbines(farm: Farm, air_density: float, most_thrust: float = np.inf) -> Any:
+    """Make PyWake's `WindTurbines` of a farm's types, with thrust coefficients of at most `most_thrust`."""
+    from py_wake.wind_turbines import WindTurbines
+    from py_wake.wind_turbines.power_ct_functions import PowerCtTabular
+
+    curves = [curves_of(kind, air_density) for kind in farm.types]
+    return WindTurbines(
+        [str(number) for number in range(len(curves))],
+        [kind.diameter for kind in farm.types],
+        [kind.hub_height for kind in farm.types],
+        [PowerCtTabular(speed, power, "w", np.minimum(ct, most_thrust)) for speed, power, ct in curves],
+    )
+
+
 class PyWake(LibraryModel):
     """Any of PyWake's models, in uniform wind without shear.
 
@@ -77,15 +104,8 @@ class PyWake(LibraryModel):
 
     def __init__(self, farm: Farm, settings: dict[str, Any]) -> None:
         super().__init__(farm, settings)
-        try:
+        with as_input_error("pywake: PyWake refuses these models:"):
             self._run(Cases.of(farm, Wind.checked(270, 8, 0.06)), np.full((1, len(farm)), 5.0))
-        except InputError:
-            raise
-        except Exception as error:  # PyWake refuses settings with errors of many kinds
-            raise InputError(
-                f"pywake: PyWake refuses these models: {type(error).__name__}: "
-                f"{' '.join(str(error).split())[:300]}"
-            ) from None
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "library_model"}
@@ -94,19 +114,9 @@ class PyWake(LibraryModel):
     def library_model(self) -> "WindFarmModel":
         """PyWake's own model of this farm's turbine types. Call it with `arguments`."""
         from py_wake.site import UniformSite
-        from py_wake.wind_turbines import WindTurbines
-        from py_wake.wind_turbines.power_ct_functions import PowerCtTabular
 
         chosen = PyWakeSettings.model_validate(self.settings.get("pywake"))
-        kinds = self.farm.types
-        curves = [curves_of(kind, air_density_of(self.settings)) for kind in kinds]
-        functions = [PowerCtTabular(speeds, power, "w", thrust) for speeds, power, thrust in curves]
-        turbines = WindTurbines(
-            [str(i) for i in range(len(kinds))],
-            [k.diameter for k in kinds],
-            [k.hub_height for k in kinds],
-            functions,
-        )
+        turbines = library_turbines(self.farm, air_density_of(self.settings))
 
         def made(part: str, **more: Any) -> Any:
             name = getattr(chosen, part)
@@ -133,7 +143,7 @@ class PyWake(LibraryModel):
         speeds = np.tile(cases.wind.speed[:, None], x.shape[1])
         height = np.full(x.shape[1], self.farm.wind_height)
         for row in np.flatnonzero((cases.wind.speed > 0) & cases.active.any(axis=1)):
-            with _quiet():
+            with warnings.catch_warnings(action="ignore"):
                 solved = self.library_model(**self.arguments(cases[[row]], yaw[[row]]))
                 speeds[row] = solved.flow_map(Points(x[row], y[row], height)).WS_eff.values.ravel()
         return speeds
@@ -153,7 +163,7 @@ class PyWake(LibraryModel):
         return layout | wind | {"yaw": yaw[:, active].T[..., None], "tilt": 0}
 
     def _run(self, cases: Cases, yaw: Floats) -> tuple[Floats, Floats, Floats]:
-        with _quiet():
+        with warnings.catch_warnings(action="ignore"):
             speed, intensity, power, *_ = self.library_model(
                 **self.arguments(cases, yaw), return_simulationResult=False
             )
@@ -174,10 +184,3 @@ def _named_class(part: str, name: str) -> type:
             if name in found:
                 return found[name]
     raise InputError(f"pywake.{part}: PyWake has no '{name}'. {hint(name, found)}")
-
-
-@contextmanager
-def _quiet() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        yield
