@@ -9,8 +9,8 @@ from ray.rllib.core.columns import Columns
 
 import wind_rllib as wr
 from wind_rllib.core.task import Compute
+from wind_rllib.tasks.yaw.config import EnvSettings
 from wind_rllib.tasks.yaw.env.exploration import Oscillation, random_start
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.training.algorithms.advantages import advantages
 from wind_rllib.training.algorithms.on_policy import GUIDE, GUIDED, SAMPLED
 from wind_rllib.training.algorithms.replay import ReplayBuffer

@@ -14,8 +14,8 @@ from wind_rllib.arrays import wrap
 from wind_rllib.control.drive import turn_towards
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.tasks.loading import PRESETS, load_config
+from wind_rllib.tasks.yaw.config import EnvSettings
 from wind_rllib.tasks.yaw.env.credit import credit, delayed_credit
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.wakes.graph import STRENGTH, WEAKEST, overlap, wake_graph
 from wind_rllib.wind.conditions import Wind
 

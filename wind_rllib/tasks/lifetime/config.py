@@ -9,8 +9,7 @@ from wind_rllib.files.settings import ReadSettings
 from wind_rllib.loads.model import OPENFAST_YAW, is_load_file
 from wind_rllib.optimize.table import TableSettings
 from wind_rllib.settings import Count, NonNegative, Positive, Settings
-from wind_rllib.tasks.yaw.config import YawConfig, YawEvaluationSettings
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
+from wind_rllib.tasks.yaw.config import EnvSettings, YawConfig, YawEvaluationSettings
 
 Baseline = Literal["face-wind", "random", "serial-refine", "optimum", "greedy-optimum"]
 Objective = Literal["greedy", "risk-averse", "informed"]

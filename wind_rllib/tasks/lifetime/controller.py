@@ -68,7 +68,6 @@ class LifetimePolicy(YawPolicy):
         Raises:
             InputError: If the weights do not fit the farm.
         """
-        self.check_farm(farm)
         return _LifetimeController(self, farm)
 
     def acting_at(
@@ -89,14 +88,7 @@ class LifetimePolicy(YawPolicy):
 
 class _LifetimeController(YawController):
     def __init__(self, policy: LifetimePolicy, farm: Farm) -> None:
-        super().__init__(
-            farm,
-            policy.description.env,
-            policy._sensors(farm),
-            policy.is_local,
-            policy.act,
-            policy.check_wind,
-        )
+        super().__init__(policy, farm)
         self._policy = policy
         self.inputs |= {"price": 1, "elapsed": 1, "damage": len(farm) * len(COMPONENTS)}
 

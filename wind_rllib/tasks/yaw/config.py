@@ -1,9 +1,10 @@
-"""The keys of a yaw config. `env.settings` has its section `env`, and `plant` its `sensors`."""
+"""The keys of a yaw config. Its section `sensors` is in `plant`."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
+from wind_rllib.control.settings import DriveSettings
 from wind_rllib.core.config.schema import (
     Config,
     EvaluationSettings,
@@ -14,17 +15,13 @@ from wind_rllib.core.config.schema import (
 )
 from wind_rllib.core.limits import StepCount
 from wind_rllib.core.networks.settings import ActorKind, CriticKind, NetworkSettings, Width
+from wind_rllib.core.user_code import Code
 from wind_rllib.farm.layouts import is_random
 from wind_rllib.optimize.search import OptimizerSettings
 from wind_rllib.optimize.table import TableSettings
 from wind_rllib.plant.settings import FaultSettings, SensorSettings
-from wind_rllib.settings import (
-    Count,
-    NonNegative,
-    Whole,
-)
+from wind_rllib.settings import Count, NonNegative, Whole
 from wind_rllib.site.config import SiteConfig
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
 
 Baseline = Literal[
     "face-wind",
@@ -37,6 +34,33 @@ Baseline = Literal[
     "optimum",
     "instant-optimum",
 ]
+
+
+class EnvSettings(DriveSettings):
+    """The `env` section. It adds actions and rewards to the episodes and the drives."""
+
+    action: Literal["wind", "change", "absolute"] = "wind"
+    travel_cost: NonNegative = 0.0  # seconds of rated power for each degree turned
+    neighbours: Annotated[Count, Field(le=16)] = 3  # downstream, and as many upstream
+    credit: Literal["neighbours", "team", "own"] = "neighbours"
+    baseline: Literal["mean-action", "zero-yaw", "none"] = "mean-action"  # see `counterfactual`
+    reward: Code | None = None
+    features: Code | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.action == "change" and self.yaw_rate is None:
+            raise ValueError("`action: change` is a share of the fastest turn, so it needs `yaw_rate`")
+        return self
+
+    @property
+    def counterfactual(self) -> str:
+        """What the reward is measured from: the farm at the mean action, at zero yaw, or nothing."""
+        return self.baseline
+
+    def for_evaluation(self) -> "EnvSettings":
+        """Keep the drives and the actions, without the counterfactual that only learning needs."""
+        return self.model_copy(update={"credit": "own", "baseline": "none"})
 
 
 class YawNetworkSettings(NetworkSettings):

@@ -18,13 +18,13 @@ from wind_rllib.core.user_code import UserCode
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.turbine import Turbine
 from wind_rllib.plant.sensors import Channel, Sensors
-from wind_rllib.tasks.yaw.env.actuator import ABSOLUTE_ZERO, target_yaw
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
+from wind_rllib.tasks.yaw.config import EnvSettings
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wakes.graph import EDGE_FEATURES, wake_graph
 from wind_rllib.wind.conditions import Wind
 
 BOUND = 10.0  # on every feature
+ABSOLUTE_ZERO = 270.0  # the heading that an absolute action of 0 asks for
 POSITION_UNIT = 20.0  # rotor diameters
 SPEED_STEP = 0.01  # m/s, of the table of speed features
 TOP_SPEED = 40.0  # m/s, where that table ends
@@ -121,17 +121,26 @@ class Observer:
         return observation
 
     def turn(self, action: Floats, heading: Floats) -> Floats:
-        """Decode an action on the last observation.
+        """Decode an action on the last observation, in the encoding that `env.action` names.
+
+        The three encodings are those of Neustroev et al. (2022), section 3.2. Yaw is from the measured wind,
+        never the true one.
 
         Args:
-            action: From -1 to 1, (farms, turbines).
+            action: From -1 to 1, (farms, turbines). Positive is counter-clockwise in every encoding.
             heading: The compass bearing that each nacelle faces, (farms, turbines).
 
         Returns:
             The degrees counter-clockwise that each nacelle turns in this step.
         """
         yaw = wrap(self.wind.direction[:, None] - heading)
-        target = target_yaw(action, yaw, self.wind.direction, self._settings)
+        action = np.minimum(np.maximum(action, -1.0), 1.0)
+        if self._settings.action == "wind":
+            target = action * self._settings.yaw_limit
+        elif self._settings.action == "change":
+            target = yaw + action * self._settings.largest_turn
+        else:
+            target = wrap(self.wind.direction[:, None] - (ABSOLUTE_ZERO - 180 * action))
         return turn_towards(target * self._farm.may_steer(self.wind.speed)[:, None], yaw, self._settings)
 
     def _curves(self, speed: Floats) -> Floats:

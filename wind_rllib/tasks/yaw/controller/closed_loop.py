@@ -1,6 +1,7 @@
 """A yaw policy in closed loop with a real farm."""
 
 from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING
 
 from numpy.typing import ArrayLike
 
@@ -8,10 +9,10 @@ from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.readings import check_names, checked_row
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
-from wind_rllib.plant.sensors import Sensors
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.tasks.yaw.observations import Observer
-from wind_rllib.wind.conditions import Wind
+
+if TYPE_CHECKING:
+    from wind_rllib.tasks.yaw.controller.policy import YawPolicy
 
 Act = Callable[[Arrays], Floats]  # from a batch of observations to actions, (farms, turbines)
 
@@ -24,22 +25,17 @@ class YawController:
         inputs: The length of each reading that it needs, by name.
     """
 
-    def __init__(
-        self,
-        farm: Farm,
-        settings: EnvSettings,
-        sensors: Sensors,
-        local: bool,
-        act: Act,
-        check_wind: Callable[[Wind], None],
-    ) -> None:
+    def __init__(self, policy: "YawPolicy", farm: Farm) -> None:
+        """Raises InputError if the policy's weights do not fit the farm."""
+        policy.check_farm(farm)
+        sensors = policy.sensors_on(farm)
         sensors.channels = [channel for channel in sensors.channels if not channel.settings.privileged]
         self._farm = farm
-        self._act = act
-        self._observer = Observer(farm, settings, sensors, local)
+        self._act: Act = policy.act
+        self._observer = Observer(farm, policy.description.env, sensors, policy.is_local)
         # Noisy readings stray outside the training wind all the time, and did so in training.
-        self._check_wind = None if sensors.is_noisy else check_wind
-        self.step_seconds = settings.step_seconds
+        self._check_wind = None if sensors.is_noisy else policy.check_wind
+        self.step_seconds = policy.description.env.step_seconds
         self.inputs = {channel.name: channel.count for channel in sensors.channels}
         self.reset()
 

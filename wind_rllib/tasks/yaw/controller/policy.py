@@ -16,10 +16,10 @@ from wind_rllib.farm.farm import Farm
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.sensors import Sensors
 from wind_rllib.plant.settings import PlantSettings, SensorSettings
+from wind_rllib.tasks.yaw.config import EnvSettings
 from wind_rllib.tasks.yaw.controller.closed_loop import Act, YawController
 from wind_rllib.tasks.yaw.controller.domain import Domain
 from wind_rllib.tasks.yaw.env.farm_env import FarmEnv
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.tasks.yaw.observations import Observer
 from wind_rllib.wakes import wake_model
 from wind_rllib.wakes.base import WakeModel
@@ -79,10 +79,7 @@ class YawPolicy(Policy):
         Raises:
             InputError: If the weights do not fit the farm.
         """
-        self.check_farm(farm)
-        return YawController(
-            farm, self.description.env, self._sensors(farm), self.is_local, self.act, self.check_wind
-        )
+        return YawController(self, farm)
 
     def act(self, observation: Arrays) -> Floats:
         """Give the mean action for a batch of observations, (farms, turbines), in double precision."""
@@ -95,7 +92,7 @@ class YawPolicy(Policy):
         self.check_farm(farm)
         act = act or self.act
         settings = self.description.env
-        sensors = self._sensors(farm)
+        sensors = self.sensors_on(farm)
         if not len(wind):
             return np.zeros((0, len(farm)))
         if settings.episode_steps == 1 and settings.yaw_rate is None and not sensors.needs_flow:
@@ -141,13 +138,14 @@ class YawPolicy(Policy):
             shapes = {name: (len(farm), *shape[1:]) for name, shape in description.shapes.items()}
             check_own_actor(shapes, description.network, description.action_dimensions, self._actor)
         if not description.sensors.grid.privileged:
-            space = Observer(farm, description.env, self._sensors(farm), self.is_local).space
+            space = Observer(farm, description.env, self.sensors_on(farm), self.is_local).space
             if shapes_of(space)["turbines"][1] != features - self.extra_features:
                 raise InputError(
                     "This policy reads a grid of sensors, and that grid has another size on this farm."
                 )
 
-    def _sensors(self, farm: Farm) -> Sensors:
+    def sensors_on(self, farm: Farm) -> Sensors:
+        """Place the instruments that the policy was trained with on a farm."""
         return Sensors(farm, self.description.sensors, anemometers=self.is_local)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
+from wind_rllib.tasks.yaw.config import EnvSettings
 
 OSCILLATING_SHARE = 1 / 3  # of the farms
 OSCILLATING_UNTIL = 0.5  # of the training; what follows refines the peak that the oscillations found

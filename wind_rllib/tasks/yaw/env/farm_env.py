@@ -11,7 +11,7 @@ from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.plant import Plant, Step
 from wind_rllib.plant.sensors import Sensors
 from wind_rllib.plant.settings import PlantSettings, SensorSettings
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
+from wind_rllib.tasks.yaw.config import EnvSettings
 from wind_rllib.tasks.yaw.observations import Observer
 
 

@@ -10,9 +10,8 @@ from wind_rllib.plant.scenario import Scenario
 from wind_rllib.plant.sensors import Sensors
 from wind_rllib.plant.settings import SensorSettings
 from wind_rllib.site.build import build_site, random_layouts
-from wind_rllib.tasks.yaw.config import YawConfig
+from wind_rllib.tasks.yaw.config import EnvSettings, YawConfig
 from wind_rllib.tasks.yaw.env.farm_env import FarmEnv
-from wind_rllib.tasks.yaw.env.settings import EnvSettings
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wakes.bastankhah import Bastankhah
 from wind_rllib.wakes.gch.model import GaussCurlHybrid
