@@ -32,33 +32,23 @@ def keys(files):
     return [f"rotor.qblade_library={files[0]}", f"rotor.qblade_project={files[1]}"]
 
 
-def test_a_policy_learns_through_the_whole_chain(files, tmp_path, local_ray):
-    small = (
-        "evaluation={settle_steps: 100, episode_steps: 150, validation_episodes: 2, test_episodes: "
-        "3, baselines: [], ipc_gains: [5, 2, 0.2, 1]}"
-    )
-    budget = [
+def test_a_policy_learns_through_the_whole_chain(tmp_path, local_ray):
+    """Workers draw their own episodes, and a trainer fills its slots with those that happen to be ready.
+
+    So the run repeats only because it has one slot, and every episode is the same.
+    """
+    repeatable = [*keys(stand_in(tmp_path, "-DSAME_START")), "wind={speed: 16, yaw: [0]}", "training.envs=1"]
+    small = [
         "remote.workers=3",
-        "training={envs: 2, fragment_steps: 128, learning_rate: 0.002}",
         "env={episode_steps: 200, ramp_steps: 10}",
-        "stop.iterations=36",
+        "training={fragment_steps: 200, learning_rate: [0.002, 0.0005], noise: 0.3, gamma: 0.7}",
+        "evaluation={settle_steps: 100, episode_steps: 150, validation_episodes: 1, test_episodes: 3}",
+        "evaluation={baselines: [], ipc_gains: [5, 2, 0.2, 1]}",
+        "stop.iterations=14",
+        "wandb.mode=disabled",
     ]
-    assert (
-        main(
-            [
-                "train",
-                "pitch-steady",
-                *keys(files),
-                small,
-                *budget,
-                "wandb.mode=disabled",
-                "--out",
-                str(tmp_path),
-            ]
-        )
-        == 0
-    )
-    controllers = results_in(tmp_path)["controllers"]
+    assert main(["train", "pitch-steady", *repeatable, *small, "--out", str(tmp_path / "run")]) == 0
+    controllers = results_in(tmp_path / "run")["controllers"]
     # The stand-in's sine.
     assert controllers["cpc"]["blade_del"] == pytest.approx(8e6 * (8.676 / 60) ** 0.1, rel=0.02)
     assert (
