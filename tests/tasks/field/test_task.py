@@ -20,6 +20,8 @@ from wind_rllib.control.classical import Tuning
 from wind_rllib.plant.trial import compare_all
 from wind_rllib.tasks.field.evaluation.summary import verdicts
 from wind_rllib.tasks.field.evaluation.validation import policy_maker
+from wind_rllib.tasks.field.task import MOST_EPISODES
+from wind_rllib.tasks.field.values.kernel import OFFSETS
 from wind_rllib.training import cluster
 
 pytestmark = pytest.mark.slow
@@ -65,13 +67,27 @@ def test_the_report_opens_with_what_to_deploy(run):
     assert run.results["second_wake_model"]["name"] == "gch"
 
 
-def test_a_policy_is_fine_tuned_and_judged_in_a_pool(run, tmp_path):
-    pool = ["remote.workers=3", "training.envs=2", "wake_model=gch", f"training.start_from={run.folder}"]
-    learning = ["stop.iterations=3", "training.fragment_steps=20", "training.learning_rate=1e-5"]
-    tuned = wr.train(
-        "field-grid-16", [*ROW, *FEW, *pool, *learning, "wandb.mode=disabled"], out=tmp_path / "a"
-    )
-    moved = [np.abs(values - run.policy.weights[name]).max() for name, values in tuned.policy.weights.items()]
+def test_a_policy_is_fine_tuned_and_judged_in_a_pool(tmp_path, local_ray, monkeypatch):
+    """It starts as a policy that loses energy, since it has been made to prefer yawing to one side."""
+    monkeypatch.setitem(MOST_EPISODES, "validation", 30)  # on which the baselines are tuned beside a pool
+    site = [*ROW, *FEW, "wake_model=gch"]
+    task = task_of("field-grid-16", *site)
+    weights = {name: values.copy() for name, values in wr.load_policy(RUN).weights.items()}
+    weights["head.bias"][-len(OFFSETS) :] += 4 * OFFSETS / OFFSETS.max()
+    spoilt = task.make_policy(weights)
+    spoilt.save(tmp_path / "spoilt/policy")
+    makers = {"standard": task.baseline("standard"), "spoilt": policy_maker(task.site, spoilt)}
+    assert task.test.compare(makers).gain("spoilt")["energy_gain_percent"] < -1
+
+    pool = [*site, "remote.workers=3", "training.envs=2", "wandb.mode=disabled"]
+    learning = [f"training.start_from={tmp_path / 'spoilt'}", "training.minibatches=16", "stop.iterations=8"]
+    mended = train(tmp_path / "mended", "field-grid-16", *pool, *learning).best_weights
+    assert mended["head.bias"].max() > 3  # It has learnt to offset the bias, and has not started afresh.
+
+    gently = ["stop.iterations=1", "training.fragment_steps=20", "training.learning_rate=1e-5"]
+    start = f"training.start_from={tmp_path / 'mended'}"
+    tuned = wr.train("field-grid-16", [*pool, start, *gently], out=tmp_path / "tuned")
+    moved = [np.abs(values - mended[name]).max() for name, values in tuned.policy.weights.items()]
     assert 0 < max(moved) < 0.01
     assert tuned.results["controllers"]["policy"]["energy_gain_percent"] > 0
 
