@@ -24,8 +24,9 @@ TURNS = ["farm.layout=row-3", "env={yaw_rate: 6, episode_steps: 16}", "training=
 
 
 def config_of(preset, *overrides):
-    """Learners hold no core here, so that the test needs only two."""
-    return wr.algorithm_config(preset, [*overrides, FEW]).learners(num_cpus_per_learner=0)
+    """Learners hold no core, so that two are enough. The clock has no say in the learning rate or noise."""
+    config = wr.algorithm_config(preset, [*overrides, FEW, "stop.seconds=null"])
+    return config.learners(num_cpus_per_learner=0)
 
 
 def on_learners(algorithm, function):

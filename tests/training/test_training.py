@@ -17,7 +17,6 @@ from wind_rllib.training.algorithms.replay import ReplayBuffer
 from wind_rllib.training.checkpoints import TrainingState, load_checkpoint, load_replay
 from wind_rllib.training.schedule import Schedule
 
-pytestmark = pytest.mark.usefixtures("local_ray")
 # Three slow turbines that turn fast enough for short episodes.
 SMALL = (
     "farm.layout=row-3",
@@ -48,7 +47,7 @@ def best_share(state):
         (["training.algorithm=reinforce", "training.distribution=beta", "training.learning_rate=0.01"], 60),
     ],
 )
-def test_centralised_variants_learn(tmp_path, overrides, share):
+def test_centralised_variants_learn(tmp_path, overrides, share, local_ray):
     assert best_share(train(tmp_path, "smoke", *overrides, "stop.iterations=50")) > share
 
 
@@ -61,14 +60,14 @@ def test_centralised_variants_learn(tmp_path, overrides, share):
         ["schedule.order=upwind", "training.exploration=oscillating"],
     ],
 )
-def test_multi_agent_variants_learn(tmp_path, overrides):
+def test_multi_agent_variants_learn(tmp_path, overrides, local_ray):
     assert (
         best_share(train(tmp_path, "ippo", *SMALL, "training.envs=24", "stop.iterations=30", *overrides)) > 85
     )
 
 
 @pytest.mark.parametrize("algorithm", ["sac", "td3"])
-def test_off_policy_algorithms_learn(tmp_path, algorithm):
+def test_off_policy_algorithms_learn(tmp_path, algorithm, local_ray):
     settings = [
         f"training.algorithm={algorithm}",
         "network={actor: mlp, critic: mlp, width: 64}",
@@ -83,7 +82,7 @@ def test_off_policy_algorithms_learn(tmp_path, algorithm):
     assert best_share(train(tmp_path, "smoke", *settings, *dynamic, *budget)) > 80
 
 
-def test_ppo_learns_to_steer_wakes_that_arrive_late_with_a_privileged_critic(tmp_path):
+def test_ppo_learns_to_steer_wakes_that_arrive_late_with_a_privileged_critic(tmp_path, local_ray):
     site = ["farm.layout=row-2", "wind={direction: [272, 278], speed: [7, 9], process: fixed}"]
     critic = ["network.critic=graph", "sensors.grid.spacing=200", "evaluation.validation_episodes=12"]
     assert (
@@ -92,7 +91,7 @@ def test_ppo_learns_to_steer_wakes_that_arrive_late_with_a_privileged_critic(tmp
     )
 
 
-def test_two_learners_resume_and_two_workers_take_over_and_then_one(tmp_path):
+def test_two_learners_resume_and_two_workers_take_over_and_then_one(tmp_path, local_ray):
     train(tmp_path, "smoke", "training.learners=2", "stop.iterations=10")
     train(tmp_path, "smoke", "training.learners=2", "stop.iterations=20")
     ahead = train(tmp_path, "smoke", "training.workers=2", "stop.iterations=38")
@@ -105,7 +104,7 @@ def test_two_learners_resume_and_two_workers_take_over_and_then_one(tmp_path):
     )
 
 
-def test_a_seed_repeats_its_run_and_another_does_not(tmp_path):
+def test_a_seed_repeats_its_run_and_another_does_not(tmp_path, local_ray):
     first, again, other = (
         train(tmp_path / name, "smoke", f"seed={seed}", "stop.iterations=3")
         for name, seed in zip("abc", (1, 1, 2), strict=True)
@@ -113,7 +112,7 @@ def test_a_seed_repeats_its_run_and_another_does_not(tmp_path):
     assert same(first.learner, again.learner) and not same(first.learner, other.learner)
 
 
-def test_resuming_is_the_same_as_never_stopping(tmp_path):
+def test_resuming_is_the_same_as_never_stopping(tmp_path, local_ray):
     """Weights, Adam's moments, the counters and whose turn it is."""
     settings = [*SMALL, "schedule.order=upwind", "training.learning_rate=0.003", "training.noise=0.3"]
     whole = train(tmp_path / "whole", "ippo", *settings, "stop.iterations=5")
@@ -123,7 +122,7 @@ def test_resuming_is_the_same_as_never_stopping(tmp_path):
     assert (parts.iterations, parts.env_steps) == (5, whole.env_steps)
 
 
-def test_sac_resumes_with_its_targets_temperature_and_replay_buffer(tmp_path):
+def test_sac_resumes_with_its_targets_temperature_and_replay_buffer(tmp_path, local_ray):
     settings = [
         "training={updates: 2, batch_steps: 8}",
         "evaluation={validation_episodes: 4, episode_steps: 5}",
@@ -138,7 +137,7 @@ def test_sac_resumes_with_its_targets_temperature_and_replay_buffer(tmp_path):
     )
 
 
-def test_the_saved_policy_is_the_best_and_old_checkpoints_go(tmp_path):
+def test_the_saved_policy_is_the_best_and_old_checkpoints_go(tmp_path, local_ray):
     wild = [
         "training.learning_rate=[0.003, 0.5]",
         "evaluation.validate_every=1",
@@ -158,7 +157,7 @@ def test_the_saved_policy_is_the_best_and_old_checkpoints_go(tmp_path):
 
 
 @pytest.mark.parametrize("update", ["ppo", "reinforce"])
-def test_frozen_agents_keep_their_weights_and_optimiser_state(update):
+def test_frozen_agents_keep_their_weights_and_optimiser_state(update, local_ray):
     with built("ippo", *SMALL, "schedule.order=upwind", f"training.algorithm={update}") as (
         algorithm,
         schedule,
@@ -175,7 +174,7 @@ def test_frozen_agents_keep_their_weights_and_optimiser_state(update):
             assert {name.split("/")[0] for name in moved} == {"weights", "adam"}
 
 
-def test_others_face_the_wind_before_their_turn_then_act_on_their_means():
+def test_others_face_the_wind_before_their_turn_then_act_on_their_means(local_ray):
     with built("ippo", *SMALL, "schedule.order=upwind") as (algorithm, schedule):
         iterate(algorithm, schedule.plan(0, 0.0))
         batch = algorithm.env_runner.sample(plan=schedule.plan(1, 0.0))[0]
@@ -193,7 +192,7 @@ def test_others_face_the_wind_before_their_turn_then_act_on_their_means():
     [0, 2, 4, 5, 16],
     ids=["never-runs", "mid-fragment", "fragment-end", "fragment-start", "episode-end"],
 )
-def test_a_turbine_that_drops_out_breaks_nothing(stops_at, monkeypatch):
+def test_a_turbine_that_drops_out_breaks_nothing(stops_at, monkeypatch, local_ray):
     with built("ippo", *SMALL, "training.fragment_steps=4", "network.critic=graph") as (algorithm, schedule):
         runner, batches = algorithm.env_runner, []
         reset, sample = runner.envs.farm_env.reset, runner.sample
@@ -220,7 +219,7 @@ def test_a_turbine_that_drops_out_breaks_nothing(stops_at, monkeypatch):
     assert same(states[1], states[3]) == (stops_at < 16)
 
 
-def test_oscillations_give_no_policy_gradient_and_point_at_the_best_response():
+def test_oscillations_give_no_policy_gradient_and_point_at_the_best_response(local_ray):
     with built("alternating", *SMALL, "env={yaw_rate: 1, episode_steps: 90}", "training.envs=6") as (
         algorithm,
         schedule,
@@ -279,7 +278,7 @@ def test_turn_orders(order, turns):
     assert seen == turns * 2
 
 
-def test_stock_rllib_trains_on_the_pettingzoo_wrapper(monkeypatch):
+def test_stock_rllib_trains_on_the_pettingzoo_wrapper(monkeypatch, local_ray):
     from ray.rllib.algorithms.ppo import PPO, PPOConfig
     from ray.rllib.env.wrappers.pettingzoo_env import ParallelPettingZooEnv
     from ray.tune import register_env
