@@ -12,11 +12,10 @@ from helpers import running, same
 import wind_rllib as wr
 from wind_rllib.api.train import _resumed_config
 from wind_rllib.core.config.save import save_config
-from wind_rllib.core.normalization import Normalization
+from wind_rllib.core.normalization import Normalization, pooled
 from wind_rllib.files.storage import Storage
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.training import cluster
-from wind_rllib.training.algorithms.base import _pooled
 from wind_rllib.training.cluster import placement, resources
 
 FEW = "evaluation={validation_episodes: 4, test_episodes: 4, episode_steps: 4}"
@@ -25,8 +24,9 @@ TURNS = ["farm.layout=row-3", "env={yaw_rate: 6, episode_steps: 16}", "training=
 
 
 def config_of(preset, *overrides):
-    """Learners hold no core here, so that the test needs only two."""
-    return wr.algorithm_config(preset, [*overrides, FEW]).learners(num_cpus_per_learner=0)
+    """Learners hold no core, so that two are enough. The clock has no say in the learning rate or noise."""
+    config = wr.algorithm_config(preset, [*overrides, FEW, "stop.seconds=null"])
+    return config.learners(num_cpus_per_learner=0)
 
 
 def on_learners(algorithm, function):
@@ -141,7 +141,7 @@ def test_workers_pool_their_observations_and_buffers_and_a_divergence_is_no_lost
 
 def test_frozen_statistics_stay_frozen_with_workers():
     frozen = Normalization(2e8, np.ones(2), np.ones(2))
-    assert _pooled([frozen, Normalization(10, np.zeros(2), np.ones(2))]) is frozen
+    assert pooled([frozen, Normalization(10, np.zeros(2), np.ones(2))]) is frozen
 
 
 def test_a_runner_that_dies_or_hangs_comes_back_and_samples_with_trained_weights(local_ray):

@@ -8,10 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from wind_rllib.arrays import Arrays, Bools, Ints
+from wind_rllib.arrays import Arrays, Bools, Ints, ParallelMap
 from wind_rllib.control.base import FarmControllers
 from wind_rllib.core.rollout import Control, run_episodes
-from wind_rllib.optimize import ParallelMap
 from wind_rllib.plant.comparison import Comparison
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.pace import Paced

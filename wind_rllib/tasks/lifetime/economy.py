@@ -6,9 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from wind_rllib.arrays import Floats, Ints
+from wind_rllib.files.clock import HOUR, YEAR
 from wind_rllib.loads.model import EXPONENTS, LoadModel
 from wind_rllib.tasks.lifetime.config import LifetimeSettings, Objective
-from wind_rllib.tasks.lifetime.prices import HOUR, YEAR, Prices
+from wind_rllib.tasks.lifetime.prices import Prices
 from wind_rllib.wakes.base import Cases, Flow, WakeModel
 from wind_rllib.wind.processes import WindProcess
 
@@ -153,6 +154,3 @@ class ObjectiveModel(WakeModel):
 
     def ceiling(self, cases: Cases) -> Floats:
         return np.full(len(cases), np.inf)
-
-    def speed_at(self, cases: Cases, yaw: Floats, x: Floats, y: Floats) -> Floats:
-        return self._economy.model.speed_at(cases, yaw, x, y)
