@@ -15,7 +15,7 @@ from wind_rllib.control.clock import Clock, Time, seconds_of
 from wind_rllib.control.plausibility import LOOK_SECONDS
 from wind_rllib.control.readings import AVAILABLE, DIRECTION, INPUTS, OPTIONAL
 from wind_rllib.control.state_file import read_state, write_state
-from wind_rllib.control.status import REASON_TEXTS, Alarms, Status
+from wind_rllib.control.status import REASON_TEXTS, Alarms, Status, status_of
 from wind_rllib.core.readings import check_names
 from wind_rllib.errors import InputError, notify
 
@@ -52,7 +52,7 @@ class FieldController:
         self._controllers = self._make(1)
         site = self._controllers.site
         self._clock = Clock(site.env.step_seconds)
-        self._alarms = Alarms(site)
+        self._alarms = Alarms(site, 1)
         self._wanted: Floats | None = None
         self._first = True
         self.status = self._stepped = Status.unsteered(len(site.farm), "no step has been taken yet", [])
@@ -127,7 +127,8 @@ class FieldController:
         if steps > 1:
             self._controllers.skip(steps - 1)
         wanted = self._controllers.step(heading, rows | {DIRECTION: rows[DIRECTION] + self.northing})[0]
-        self._stepped = self._alarms.status(self._controllers, steps)
+        self._alarms.update(self._controllers, steps)
+        self._stepped = status_of(self._controllers, self._alarms)
         return wanted
 
     def _answer_again(self, heading: Floats, rows: Arrays) -> Floats:

@@ -4,7 +4,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.control.pooling import PooledWind
-from wind_rllib.control.readings import CURTAILED, PARTIAL_LOAD, Readings, weighted_mean
+from wind_rllib.control.readings import CURTAILED, PARTIAL_LOAD, Readings, most, weighted_mean
 from wind_rllib.control.site import Site
 from wind_rllib.control.state import Stateful
 from wind_rllib.wakes.pairwise.model import State
@@ -47,7 +47,7 @@ class CurveCheck(Stateful):
         read = ~np.isnan(speed) & ~np.isnan(power) & readings.available & site.farm.active
         curve = site.model.power(np.nan_to_num(speed))
         windy = read & (curve > PARTIAL_LOAD[0] * site.rated_power)
-        self.tiny_power = _most((power > 0) & (power < TINY_POWER * curve), windy)
+        self.tiny_power = most((power > 0) & (power < TINY_POWER * curve), windy)
 
         running = read & readings.running
         ratio = speed / readings.speed_by_power
@@ -56,12 +56,12 @@ class CurveCheck(Stateful):
         slow &= power > PARTIAL_LOAD[0] * site.rated_power
         fast = running & (ratio > TOO_FAST)
         telling = running & (power > PARTIAL_LOAD[0] * site.rated_power)
-        off = _most(fast | slow | in_storm, telling)
+        off = most(fast | slow | in_storm, telling)
         self._steps = (self._steps + np.where(off, 2, np.where(telling.any(axis=1), -1, -0.05))).clip(0, 3)
         self.mismatch = off | (self._steps > 1)
         self.wrong_speed = self.mismatch
         if self.mismatch.any():
-            plain = _most(slow | in_storm | (np.abs(ratio / KMH - 1) < 0.12), telling)
+            plain = most(slow | in_storm | (np.abs(ratio / KMH - 1) < 0.12), telling)
             self.wrong_speed = self.mismatch & (plain | self._power_follows(speed, ratio, fast))
         self._sums *= self.mismatch
 
@@ -149,8 +149,3 @@ class LayoutCheck(Stateful):
         return correlation.max(axis=1), (seen_spread[:, 0] > CLEAR_WAKES) & (
             spread[:, len(TURNS) // 2] > 0.04
         )
-
-
-def _most(true: Bools, among: Bools) -> Bools:
-    """Whether something holds for more than half of each farm's turbines that can tell."""
-    return 2 * (true & among).sum(axis=1) > among.sum(axis=1)

@@ -146,3 +146,8 @@ def rough_direction(directions: Floats) -> Floats:
     read = ~np.isnan(directions)
     angles = np.radians(np.where(read, directions, 0.0), dtype=np.float32)
     return np.degrees(np.arctan2((np.sin(angles) * read).sum(axis=-1), (np.cos(angles) * read).sum(axis=-1)))
+
+
+def most(true: Bools, among: Bools) -> Bools:
+    """Whether something holds for more than half of each farm's turbines that can tell."""
+    return 2 * (true & among).sum(axis=1) > among.sum(axis=1)

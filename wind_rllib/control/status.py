@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wind_rllib.arrays import Bools, Floats
+from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.control.base import Frame
-from wind_rllib.control.readings import DIRECTION, INPUTS, POWER, SPEED
+from wind_rllib.control.readings import DIRECTION, INPUTS, POWER, SPEED, most
 from wind_rllib.control.site import Site
 from wind_rllib.control.state import Stateful
 
@@ -28,13 +28,23 @@ REASON_TEXTS = {
     "travel": "its budget of yaw travel is spent",
     "starts": "its budget of drive starts is spent",
 }
+FARM_ALARMS = {
+    "frozen": "The readings are frozen: they repeat themselves. Check the data feed.",
+    "silent": "All readings are missing. Check the data feed.",
+    "tiny power": f"{POWER} is far too small for the wind. It must be in W, not in kW or MW.",
+    "wrong speed": f"{SPEED} does not fit the power. It must be in m/s, not in km/h or knots.",
+    "split": "The vanes disagree, and too many to tell which are right. Check them and the northing.",
+    "layout": "The wakes do not fall where the layout says. Check the turbines' order and the northing.",
+}
 # For how many seconds each condition must hold before it raises an alarm.
 PATIENCE = {
     "frozen": 0.0,
-    "no direction": 0.0,
+    "silent": 0.0,
     "tiny power": 180.0,
     "wrong speed": 180.0,
     "split": 600.0,
+    "layout": 0.0,
+    "disobeys": 0.0,
     "heading": 180.0,
     "encoder": 1800.0,
     "vane": 600.0,
@@ -42,6 +52,8 @@ PATIENCE = {
     SPEED: 900.0,
     POWER: 900.0,
 }
+LIKE_A_FRONT = "split", "vane"  # these wait for as long again as the wind takes to cross the farm
+LONGEST_CREDIT = 600.0  # seconds of a gap in the calls that count towards that
 MOST_NAMES = 8  # in one alarm
 
 
@@ -68,87 +80,84 @@ class Status:
 
 
 class Alarms(Stateful):
-    """Times the conditions of one farm's controller, and puts those that last into words."""
+    """Times the conditions that an operator should know of, for each of a batch of farms.
+
+    Attributes:
+        raised: For each kind of alarm, where it stands, (farms, turbines).
+    """
 
     remembered = ("_seconds",)
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, farms: int) -> None:
         self._site = site
-        self._seconds = np.zeros((len(PATIENCE), len(site.farm)))
+        self._seconds = np.zeros((len(PATIENCE), farms, len(site.farm)))
 
-    def status(self, frame: Frame, steps: int) -> Status:
-        """Take in a controller that has just given its command, `steps` steps after the one before."""
-        site = self._site
-        reasons = [""] * len(site.farm)
-        for key, holds in reversed(frame.hindrances.items()):
-            for turbine in np.flatnonzero(np.broadcast_to(holds, frame.steering.shape)):
-                reasons[turbine] = REASON_TEXTS[key]
-
-        patience = np.array(list(PATIENCE.values()))[:, None]
-        # A front makes vanes disagree for as long as it takes to cross the farm.
-        patience[[key in ("split", "vane") for key in PATIENCE]] += site.crossing_seconds(frame.wind.speed)
+    def update(self, frame: Frame, steps: int = 1) -> None:
+        """Take in controllers that have just sensed, `steps` steps after the time before."""
+        step = self._site.env.step_seconds
+        passed = min(steps * step, max(step, LONGEST_CREDIT))
+        crossing = self._site.crossing_seconds(frame.wind.speed)[:, None]
         conditions = self._conditions(frame)
-        holds = np.array([np.broadcast_to(conditions[key], len(site.farm)) for key in PATIENCE])
-        passed = min(steps * site.env.step_seconds, max(site.env.step_seconds, 600))
-        self._seconds = holds * (self._seconds + passed)
-        # However long a step is, one step's chance readings raise no alarm that has any patience.
-        lasting = holds & (self._seconds >= np.maximum(patience, 3 * passed * (patience > 0)))
-        alarms = list(self._texts(frame, dict(zip(PATIENCE, lasting, strict=True))))
-        return Status(frame.steering[0].copy(), frame.offsets_for_own_control()[0], reasons, alarms)
+        self.raised = {}
+        for seconds, (key, patience) in zip(self._seconds, PATIENCE.items(), strict=True):
+            seconds[:] = conditions[key] * (seconds + passed)
+            # However long a step is, the chance readings of one or two raise no alarm that has any patience.
+            needed = max(patience, 3 * passed * (patience > 0)) + crossing * (key in LIKE_A_FRONT)
+            self.raised[key] = conditions[key] & (seconds >= needed)
+        self.raised["encoder"] |= frame.faults.certain
 
-    def _conditions(self, frame: Frame) -> dict[str, Bools | bool]:
+    def _conditions(self, frame: Frame) -> dict[str, Bools]:
         readings, farm = frame.readings, self._site.farm
-        ours = readings.available[0] & farm.active
-        running = ours & readings.running[0]
-        stuck = dict(zip(INPUTS, readings.stuck[:, 0], strict=True))
+        ours = readings.available & farm.active
+        running = ours & readings.running
+        stuck = dict(zip(INPUTS, readings.stuck, strict=True))
         # In a calm, instruments do stand still. A power may also be held at a limit.
-        awake = running.any() or bool(farm.may_steer(frame.screen.last(SPEED)[0]).any())
-        most = {name: 2 * (stuck[name] & ours).sum() > ours.sum() for name in (DIRECTION, SPEED)}
-        no_vane = np.isnan(readings.direction[0]) & ~frame.faults.doubtful[0]
-        silent = no_vane & np.isnan(readings.speed[0]) & np.isnan(readings.power[0]) & ~stuck[POWER]
+        awake = (running | farm.may_steer(frame.screen.last(SPEED) - 1)).any(axis=1)
+        frozen = most(stuck[DIRECTION], ours) & (most(stuck[SPEED], ours) | frame.screen.long_stuck)
+        no_vane = np.isnan(readings.direction) & ~frame.faults.doubtful
+        no_power = np.isnan(readings.power) & ~stuck[POWER]
+        silent = no_vane & np.isnan(readings.speed) & no_power
         return {
-            "frozen": awake and most[DIRECTION] and (most[SPEED] or bool(frame.screen.long_stuck[0])),
-            "no direction": bool(ours.any() and silent[ours].all()),
-            "tiny power": frame.curve.tiny_power[0],
-            "wrong speed": frame.curve.wrong_speed[0],
-            "split": frame.faults.split[0],
-            "heading": ours & frame.hindrances["no heading"][0],
-            "encoder": frame.faults.encoder[0] != 0,
-            "vane": frame.faults.vane[0] != 0,
+            "frozen": (awake & frozen)[:, None],
+            "silent": (ours.any(axis=1) & (silent | ~ours).all(axis=1))[:, None],
+            "tiny power": frame.curve.tiny_power[:, None],
+            "wrong speed": frame.curve.wrong_speed[:, None],
+            "split": frame.faults.split[:, None],
+            "layout": frame.layout.mismatch[:, None],
+            "encoder": frame.faults.encoder != 0,
+            "vane": frame.faults.vane != 0,
+            "disobeys": ours & frame.drive.disobeys,
+            "heading": ours & frame.hindrances["no heading"],
             DIRECTION: ours & no_vane & (running | ~stuck[DIRECTION]),
-            SPEED: running & np.isnan(readings.speed[0]),
-            POWER: ours & np.isnan(readings.power[0]) & ~stuck[POWER],
+            SPEED: running & np.isnan(readings.speed),
+            POWER: ours & no_power,
         }
 
-    def _texts(self, frame: Frame, lasting: dict[str, Bools]) -> Iterator[str]:
-        faults, names = frame.faults, self._site.farm.names
-        of_farm = {
-            "frozen": "The readings are frozen: they repeat themselves. Check the data feed.",
-            "no direction": "All readings are missing. Check the data feed.",
-            "tiny power": f"{POWER} is far too small for the wind. It must be in W, not in kW or MW.",
-            "wrong speed": f"{SPEED} does not fit the power. It must be in m/s, not in km/h or knots.",
-            "split": "The vanes disagree, and too many to tell which are right. Check them and the northing.",
-        }
-        yield from (text for key, text in of_farm.items() if lasting[key].any())
-        if frame.layout.mismatch[0]:
-            yield (
-                "The wakes do not fall where the layout says. Check that the arrays are in the order of "
-                "controller.names, and the northing."
-            )
-        for turbine in np.flatnonzero(lasting["encoder"] | faults.certain[0]):
-            yield (
-                f"{names[turbine]}: its nacelle's encoder is off by {faults.encoder[0, turbine]:+.0f}°, in "
-                "the heading and the direction alike. Commands allow for that."
-            )
-        for turbine in np.flatnonzero(lasting["vane"]):
-            yield f"{names[turbine]}: its vane is off by {faults.vane[0, turbine]:+.0f}° from the others."
-        of_turbines = {
-            "the nacelle does not follow its commands": frame.drive.disobeys[0] & frame.readings.available[0],
-            "the heading is missing": lasting["heading"],
-        }
-        if not (lasting["frozen"].any() or lasting["no direction"].any()):
-            of_turbines |= {f"{name} is missing, impossible or stuck": lasting[name] for name in INPUTS[:3]}
-        for text, which in of_turbines.items():
-            if listed := [names[turbine] for turbine in np.flatnonzero(which)]:
-                more = f" and {len(listed) - MOST_NAMES} more" * (len(listed) > MOST_NAMES)
-                yield f"{', '.join(listed[:MOST_NAMES])}{more}: {text}."
+
+def status_of(frame: Frame, alarms: Alarms) -> Status:
+    """Put into words what the controller of a single farm has just commanded, and its alarms."""
+    reasons = [""] * len(frame.site.farm)
+    for key, holds in reversed(frame.hindrances.items()):
+        for turbine in np.flatnonzero(np.broadcast_to(holds, frame.steering.shape)):
+            reasons[turbine] = REASON_TEXTS[key]
+    texts = list(_alarm_texts(frame, {key: np.flatnonzero(where) for key, where in alarms.raised.items()}))
+    return Status(frame.steering[0].copy(), frame.offsets_for_own_control()[0], reasons, texts)
+
+
+def _alarm_texts(frame: Frame, raised: dict[str, Ints]) -> Iterator[str]:
+    faults, names = frame.faults, frame.site.farm.names
+    yield from (text for key, text in FARM_ALARMS.items() if len(raised[key]))
+    for turbine in raised["encoder"]:
+        yield (
+            f"{names[turbine]}: its nacelle's encoder is off by {faults.encoder[0, turbine]:+.0f}°, in the "
+            "heading and the direction alike. Commands allow for that."
+        )
+    for turbine in raised["vane"]:
+        yield f"{names[turbine]}: its vane is off by {faults.vane[0, turbine]:+.0f}° from the others."
+    texts = {"disobeys": "the nacelle does not follow its commands", "heading": "the heading is missing"}
+    if not (len(raised["frozen"]) or len(raised["silent"])):
+        texts |= {name: f"{name} is missing, impossible or stuck" for name in (DIRECTION, SPEED, POWER)}
+    for key, text in texts.items():
+        if listed := [names[turbine] for turbine in raised[key]]:
+            more = f" and {len(listed) - MOST_NAMES} more" * (len(listed) > MOST_NAMES)
+            yield f"{', '.join(listed[:MOST_NAMES])}{more}: {text}."
