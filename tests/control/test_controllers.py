@@ -1,45 +1,18 @@
 """What a deployed controller promises, whatever it is fed."""
 
-from functools import cache
-
 import numpy as np
 import pytest
-from conftest import FIXTURES
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
+from steered_farm import COUNT, FARM, NAMES, RUN, fresh, readings_of
 
 import wind_rllib as wr
 from wind_rllib.arrays import wrap
 from wind_rllib.errors import InputError
 
-RUN = FIXTURES / "field-1"
-NAMES = ["standard", "pooled", "robust-table", "closed-loop", "policy"]
-FARM = wr.Farm.load("grid-3x3", spacing=5)
-COUNT = len(FARM)
 each_controller = pytest.mark.parametrize("name", NAMES)
 few = settings(max_examples=8, phases=[Phase.explicit, Phase.generate])  # shrinking would take minutes
-
-
-@cache
-def _loaded(name):
-    return wr.load_controller(RUN, name, FARM)
-
-
-def fresh(name):
-    _loaded(name).reset()
-    return _loaded(name)
-
-
-def readings_of(rng, direction, heading, bias=0.0):
-    """From `gch`, which no controller here is built on."""
-    flow = wr.wake_model("gch", FARM).solve(direction, 8, 0.06, wrap(direction - heading).clip(-60, 60))
-    return {
-        "turbine_direction": (direction + bias + rng.normal(0, 2, COUNT)) % 360,
-        "turbine_speed": flow.wind_speed[0] * rng.normal(1, 0.02, COUNT),
-        "turbine_power": flow.power[0] * rng.normal(1, 0.05, COUNT),
-        "turbine_turbulence_intensity": rng.normal(0.06, 0.005, COUNT),
-    }
 
 
 def drive(controller, directions, spoil=lambda readings: None, bias=0.0, heading=None, seed=0):

@@ -12,7 +12,7 @@ from wind_rllib.control.direction_faults import SLIP, DirectionFaults
 from wind_rllib.control.drive import MARGIN, SMALLEST_MOVE, STANDARD_DEAD_BAND, Drive
 from wind_rllib.control.plausibility import CurveCheck, LayoutCheck
 from wind_rllib.control.pooling import PooledWind
-from wind_rllib.control.readings import Screen
+from wind_rllib.control.readings import Screen, or_zero
 from wind_rllib.control.site import Site
 from wind_rllib.control.state import Stateful
 from wind_rllib.control.wake_fit import WakeFit
@@ -90,24 +90,24 @@ class Frame(Stateful):
         self.readings = self.calibration.corrected(self.readings, drive.mean_heading, sound)
         wind.update(self.readings, sound)
         pooled = wind.local_direction
-        mean_yaw = np.nan_to_num(wrap(pooled - drive.mean_heading))
+        mean_yaw = or_zero(wrap(pooled - drive.mean_heading))
         self.layout.update(self.readings, wind, mean_yaw, wind.trusted)
         self._find_hindrances(np.isnan(directions))
         wind.trusted = wind.trusted & ~self.layout.mismatch
         if self.reads_wakes:
             self.fit.update(self.readings, wind, mean_yaw)
         self.direction = pooled + self.fit.correction[:, None]
-        self.yaw = np.nan_to_num(wrap(self.direction - drive.heading))
+        self.yaw = or_zero(wrap(self.direction - drive.heading))
         self._set_bounds()
         # A turbine's own yaw control does not know of its vane's fault. Only a gross one is kept from it.
         own = directions + faults.vane * (np.abs(faults.vane) < JUMP)
         self._filter_own(own, faults.changed | (np.abs(slip) > SLIP))
 
-    def skip(self, steps: int) -> None:
-        """Take note that so many steps were missed."""
-        self.drive.skip(steps)
+    def skip(self, steps: int | None) -> None:
+        """Take note that so many steps were missed, or None for a number that is not known."""
+        self.drive.skip(steps or 0)
         self.faults.skip()
-        if steps * self.site.env.step_seconds >= LONG_GAP_SECONDS:
+        if steps is None or steps * self.site.env.step_seconds >= LONG_GAP_SECONDS:
             self.restart_filters()
 
     def restart_filters(self) -> None:
@@ -117,7 +117,7 @@ class Frame(Stateful):
 
     def standard_moves(self) -> Floats:
         """Each turbine follows its own filtered vane, or the pooled direction while it has none."""
-        error = np.nan_to_num(wrap(self.own_direction - self.drive.heading))
+        error = or_zero(wrap(self.own_direction - self.drive.heading))
         dead_band = np.where(self._own_moving, SMALLEST_MOVE, STANDARD_DEAD_BAND)
         return np.where(np.abs(error) > dead_band, error, 0.0)
 
@@ -126,7 +126,7 @@ class Frame(Stateful):
         drive = self.drive
         standard = self.standard_moves()
         if self.steers:
-            behind = np.nan_to_num(wrap(self.own_direction - drive.heading))
+            behind = or_zero(wrap(self.own_direction - drive.heading))
             bounds = np.stack([self.lowest, self.highest])
             moves = drive.allowed(moves, self.yaw, self._ends, bounds, behind) * ~self.faults.doubtful
             moves = np.where(self.steering, moves, standard)

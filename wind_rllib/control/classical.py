@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field
 from wind_rllib.arrays import Floats, wrap
 from wind_rllib.control.base import JUMP, FarmControllers
 from wind_rllib.control.drive import SMALLEST_MOVE
+from wind_rllib.control.readings import or_zero
 from wind_rllib.control.site import Site
 from wind_rllib.control.tables import look_up, site_table
 from wind_rllib.optimize.robust import with_hysteresis
@@ -93,7 +94,7 @@ class Pooled(FarmControllers):
         behind = np.where(np.abs(behind) < JUMP, self.site.memory(tuning.filter_seconds) * behind, 0.0)
         self._filtered = np.where(self.wind.started, self.wind.direction + behind, np.nan)
         direction = self.direction + behind[:, None]
-        error = np.nan_to_num(wrap(direction - self.offsets(direction) - self.drive.heading))
+        error = or_zero(wrap(direction - self.offsets(direction) - self.drive.heading))
         if env.budget_hours:
             dead_band = tuning.dead_band * self.drive.scarcity
         else:

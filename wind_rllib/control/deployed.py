@@ -124,8 +124,8 @@ class FieldController:
     def _take_step(self, heading: Floats, rows: Arrays, steps: int) -> Floats:
         if self._first:
             self._check_north(heading, rows[DIRECTION])
-        if steps > 1:
-            self._controllers.skip(steps - 1)
+        if steps > 1 or self._clock.went_back:
+            self._controllers.skip(None if self._clock.went_back else steps - 1)
         wanted = self._controllers.step(heading, rows | {DIRECTION: rows[DIRECTION] + self.northing})[0]
         self._alarms.update(self._controllers, steps)
         self._stepped = status_of(self._controllers, self._alarms)

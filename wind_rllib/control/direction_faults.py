@@ -9,14 +9,17 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, wrap
 from wind_rllib.control.pooling import FEWEST_VANES, OUTLIER, PooledWind
-from wind_rllib.control.readings import CURTAILED, Readings, median, rough_direction
+from wind_rllib.control.readings import CURTAILED, Readings, median, or_zero, rough_direction
 from wind_rllib.control.site import Site
 from wind_rllib.control.state import Stateful
 
 SUSPECT = 12.0  # degrees from the others, and at least three times the noise, that start a watch on a vane
+SMALLEST_FAULT = 11.0  # degrees; less is left to pooling, as a vane's bias
 PLAIN = 45.0  # degrees from the others, that neither noise nor the wind explains
 SLIP = 8.0  # degrees of heading that nobody asked for, from which an encoder is suspected
+STRAYS_KEPT = 0.97  # in each step, of the count of such turns
 CONFIRM_SECONDS = 300.0  # for which a difference must last to be corrected
+LIGHT_WIND = 0.5  # of rated speed; below it, directions differ by themselves
 SPLIT_SHARE = 1 / 3  # if more vanes than this disagree, the right ones cannot be told
 WIDEST_DOUBT = 35.0  # degrees; power alone never turns a turbine further from its own vane
 POWER_NOISE = 0.12  # of the log of one step's power over that of the turbine's anemometer
@@ -43,7 +46,7 @@ class DirectionFaults(Stateful):
 
     remembered = (
         *("encoder", "vane", "certain", "_gap", "_age", "_slip", "_unseen", "_witnessed", "_blames_vane"),
-        *("_split_steps", "_open", "_prior", "_sums", "_local"),
+        *("_split_steps", "_open", "_prior", "_sums", "_local", "_strays"),
     )
 
     def __init__(self, site: Site, farms: int) -> None:
@@ -55,6 +58,7 @@ class DirectionFaults(Stateful):
         self._gap = np.zeros(shape)  # the mean difference from the others since a watch began
         self._age = np.zeros(shape)  # the steps of that watch
         self._slip = np.zeros(shape)  # turns of the heading that nobody asked for and nothing has explained
+        self._strays = np.zeros(shape)  # how many such turns there have lately been
         self._unseen = np.full(shape, 3.0)  # steps since a turbine was last compared with the others
         self._witnessed = np.zeros(shape, dtype=bool)  # whether it was sound just before the watch
         self._blames_vane = np.zeros(shape, dtype=bool)
@@ -84,11 +88,12 @@ class DirectionFaults(Stateful):
             wind: Its offsets of the vanes are handed over to a fault's size.
         """
         own = np.where(readings.running, readings.direction - self.encoder - self.vane, np.nan)
-        self._slip = self._slip + np.nan_to_num(slip)
+        self._slip = self._slip + or_zero(slip)
+        self._strays = STRAYS_KEPT * self._strays + (np.abs(slip) > SLIP / 4)
         residual = self._residuals(own - wind.offsets - wind.deviation, wind)
         seen = ~np.isnan(residual)
-        residual = np.nan_to_num(residual)
-        yaw = np.nan_to_num(wrap(own - heading + self.encoder))  # by each turbine's own vane
+        residual = or_zero(residual)
+        yaw = or_zero(wrap(own - heading + self.encoder))  # by each turbine's own vane
         noise = np.sqrt(wind.variance)[:, None]
         count = seen.sum(axis=1, keepdims=True)
         threshold = np.maximum(SUSPECT, 3 * noise) * np.where(count < FEWEST_VANES, 1.5, 1)
@@ -98,7 +103,7 @@ class DirectionFaults(Stateful):
         self.changed = np.zeros(seen.shape, dtype=bool)
         self._correct_encoders_that_slipped(seen, noise)
         # A jump within a step shows fully in the mean direction only a step later.
-        self._slip = np.where(seen & (self._age == 0), np.nan_to_num(slip) * ~self.changed, self._slip)
+        self._slip = np.where(seen & (self._age == 0), or_zero(slip) * ~self.changed, self._slip)
         self._undo(seen)
         size = np.abs(self._gap)
         self.doubtful = (size > OUTLIER) & ((self._age > 1) | (size > 1.5 * threshold))
@@ -107,6 +112,7 @@ class DirectionFaults(Stateful):
         self.split = self._split_steps > 1
         self._correct_what_lasts(seen & (count >= FEWEST_VANES), share[:, None], yaw, wind)
         self.doubtful &= ~self.changed
+        self._refine(wind)
         small = seen & ~self.changed & (size <= OUTLIER)
         self._local += (1 - self._site.memory(CONFIRM_SECONDS)) * (residual * small - self._local)
         self._local *= ~self.changed
@@ -115,11 +121,15 @@ class DirectionFaults(Stateful):
         if self.doubtful.any() or self._open.any():
             self._ask_the_power(readings, seen, yaw, wrap(yaw - residual - wind.offsets), wind)
 
+    def _slipped(self) -> Bools:
+        """Whose heading has turned unasked, unless it does so often, as under a turbine's own control."""
+        size = np.abs(wrap(self._slip))
+        return (size > SLIP) & ((self._strays < 1.5) | (size > self._site.env.largest_turn))
+
     def _residuals(self, directions: Floats, wind: PooledWind) -> Floats:
         """Each direction less the median of those whose headings behaved."""
         count = (~np.isnan(directions)).sum(axis=1, keepdims=True)
-        slipped = np.abs(self._slip) > SLIP
-        steady = np.where(slipped, np.nan, directions)
+        steady = np.where(self._slipped(), np.nan, directions)
         enough = (~np.isnan(steady)).sum(axis=1, keepdims=True) >= np.clip(count - 1, 1, 2)
         reference = np.where(enough, steady, directions)
         rough = rough_direction(reference)[:, None]
@@ -134,31 +144,32 @@ class DirectionFaults(Stateful):
         """Follow each run of steps in which a direction stays about as far from the others."""
         size = np.abs(residual)
         goes_on = (self._age > 0) & (np.abs(wrap(residual - self._gap)) < np.minimum(size, 1.5 * threshold))
-        like_slip = (np.abs(self._slip) > SLIP) & (np.abs(wrap(residual - self._slip)) < size)
+        like_slip = self._slipped() & (np.abs(wrap(residual - self._slip)) < size)
         starts = seen & ~goes_on & ((size > threshold) | like_slip)
         witnessed = (self._unseen < 3) & (np.abs(self._slip) < SLIP) & ((self._age == 0) | self._witnessed)
+        witnessed &= np.abs(self._local) < 0.4 * size  # and it did not creep there
         self._witnessed = np.where(starts, witnessed, self._witnessed)
         # Otherwise the likelier cause is the one by which the turbine faces the wind better.
         blames_vane = witnessed | (np.abs(wrap(yaw - residual)) < np.abs(yaw))
         self._blames_vane = np.where(starts, blames_vane, self._blames_vane)
-        self._age = np.where(seen, starts + goes_on * (self._age + 1), self._age)
+        self._age = np.where(seen, starts + goes_on * (self._age + 1), self._age * (self._unseen < 3))
         gap = wrap(self._gap + wrap(residual - self._gap) / np.maximum(self._age, 1))
-        self._gap = np.where(seen, gap * (self._age > 0), self._gap)
+        self._gap = np.where(seen, gap, self._gap) * (self._age > 0)
 
     def _correct_encoders_that_slipped(self, seen: Bools, noise: Floats) -> None:
         """The heading jumped, and the direction with it."""
         slip = wrap(self._slip)
         error = noise / np.sqrt(np.maximum(self._age, 1))
-        jumped = seen & (np.abs(slip) > SLIP) & (np.abs(self._gap) > np.maximum(SLIP, 3 * error))
+        jumped = seen & self._slipped() & (np.abs(self._gap) > np.maximum(SLIP, 3 * error))
         jumped &= np.abs(wrap(self._gap - slip)) < np.maximum(0.25 * np.abs(slip), 2.5 * error)
         if jumped.any():
             # A turbine on its own yaw control that follows a local swing of the wind looks the same.
             certain = np.abs(slip) > min(self._site.env.largest_turn, PLAIN)
             self.certain |= jumped & certain
-            encoder = wrap(self.encoder + slip)
-            self.encoder = np.where(jumped, encoder * (np.abs(encoder) > SLIP / 2), self.encoder)
+            self.encoder = _or_none(wrap(self.encoder + slip * jumped))
             self._close_watch(jumped)
             self._open *= ~jumped
+            self._strays = np.maximum(self._strays - jumped, 0)
 
     def _undo(self, seen: Bools) -> None:
         """Drop a correction if the direction would agree with the others without it."""
@@ -169,45 +180,57 @@ class DirectionFaults(Stateful):
                 setattr(self, name, fault * ~ended)
                 self._close_watch(ended)
                 self._open *= ~ended
-        self.certain &= self.encoder != 0
 
     def _correct_what_lasts(self, seen: Bools, share: Floats, yaw: Floats, wind: PooledWind) -> None:
         """Correct differences that are no passing front, and offsets that have drifted as far."""
         site = self._site
         lasted = self._age * site.env.step_seconds
-        waited = (self._age > 2) & (lasted >= CONFIRM_SECONDS)
-        crossed = lasted >= site.crossing_seconds(wind.speed)[:, None] / 2
+        windy = wind.speed[:, None] > LIGHT_WIND * site.rated_speed
+        waited = (self._age > 2) & (lasted >= CONFIRM_SECONDS) & (windy | (np.abs(self._gap) > PLAIN))
+        alone = self.doubtful.sum(axis=1, keepdims=True) == 1
+        crossed = lasted >= site.crossing_seconds(wind.speed)[:, None] * np.where(alone, 0.5, 1)
         plain = np.abs(self._gap) > PLAIN
         agreed = (self._split_steps == 0)[:, None]
         of_encoder = ~self._blames_vane & (share < 0.5) & (plain | (waited & crossed))
         found = self.doubtful & (of_encoder | (self._blames_vane & agreed & waited & crossed))
-        drifted = (np.abs(wind.offsets) > OUTLIER) & (self._age == 0) & agreed
+        drifted = (np.abs(wind.offsets) > OUTLIER) & (self._age == 0) & agreed & windy
         new = seen & (found | drifted)
         if new.any():
             size = wrap(self._gap + wind.offsets)
             of_vane = np.where(found, self._blames_vane, np.abs(yaw - size) < np.abs(yaw))
             self.vane = wrap(self.vane + size * (new & of_vane))
             self.encoder = wrap(self.encoder + size * (new & ~of_vane))
-            self.certain |= new & plain & ~of_vane
+            self.certain |= new & plain & ~of_vane & (np.abs(self.encoder) > PLAIN)
             self._blames_vane = np.where(new, of_vane, self._blames_vane)
             self._open = np.where(new, size, self._open)
             self._prior = np.where(new, WITNESSED_ODDS * (found & self._witnessed), self._prior)
             self._sums *= ~new
             wind.restart_offsets(new, self._age)
             self._close_watch(new)
-        # What pooling goes on to learn of such a turbine's offset refines the size of its fault.
-        more = wind.take_offsets((self._open != 0) & (self._age == 0))
+
+    def _refine(self, wind: PooledWind) -> None:
+        """Add what pooling goes on to learn of a turbine's offset to the size of its fault."""
+        more = wind.offsets * ((self._open != 0) & (self._age == 0))
         on_vane = self.vane != 0
-        self.vane += more * on_vane
-        self.encoder += more * ~on_vane
-        self._open += more
+        self.vane = self.vane + more * on_vane
+        self.encoder = self.encoder + more * ~on_vane
+        self._open = self._open + more
+        # If little is left, it was an ordinary bias or a passing wind.
+        total = wrap(self.encoder + self.vane + wind.offsets - more)
+        measured = self.certain & (self._open == 0) & (np.abs(self.encoder) > SLIP)
+        fades = ((self.encoder != 0) | on_vane) & (np.abs(total) < SMALLEST_FAULT) & ~measured
+        wind.offsets = np.where(fades, total, wind.offsets - more)
+        for part in (self.encoder, self.vane, self._open):
+            part[fades] = 0
+        self.certain &= np.abs(self.encoder) > SLIP
+        self.changed |= fades
 
     def _ask_the_power(
         self, readings: Readings, seen: Bools, yaw: Floats, pooled_yaw: Floats, wind: PooledWind
     ) -> None:
         """Compare each turbine's power with what it would make if its own vane, or the farm's, were right."""
         site = self._site
-        speed = np.nan_to_num(readings.speed)
+        speed = or_zero(readings.speed)
         floor = 0.03 * site.rated_power
 
         def log_power(degrees: Floats) -> Floats:
@@ -221,7 +244,7 @@ class DirectionFaults(Stateful):
         excess = np.where(usable, np.log(np.maximum(readings.power, floor)) - if_own, np.nan)
         level = median(np.where(self.doubtful | (self._open != 0), np.nan, excess))[:, None]
         x = (if_pooled - if_own) * usable
-        y = np.nan_to_num(excess - level)
+        y = or_zero(excess - level)
 
         # A front reaches several turbines, and a vane's fault seldom does.
         clockwise = self._gap > 0
@@ -243,8 +266,7 @@ class DirectionFaults(Stateful):
             moved = self._open * to_vane - self.vane * to_encoder
             self._open = np.where(to_encoder, self.vane, self._open)
             self.vane = self.vane + moved
-            self.encoder = self.encoder - moved
-            self.encoder *= np.abs(self.encoder) > 1e-6
+            self.encoder = _or_none(self.encoder - moved)
             self.changed |= to_vane | to_encoder
 
     def _odds(self) -> Floats:
@@ -258,3 +280,8 @@ class DirectionFaults(Stateful):
         self._age *= ~which
         self._gap *= ~which
         self._slip *= ~which
+
+
+def _or_none(fault: Floats) -> Floats:
+    """A fault's size, or exactly 0 where corrections have all but cancelled."""
+    return fault * (np.abs(fault) > SLIP / 2)

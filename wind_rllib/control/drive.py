@@ -4,6 +4,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, wrap
 from wind_rllib.control.allowance import Allowance
+from wind_rllib.control.readings import or_zero
 from wind_rllib.control.settings import DriveSettings, FieldEnvSettings
 from wind_rllib.control.site import Site
 
@@ -112,7 +113,7 @@ class Drive(Budget):
 
     def expected(self) -> Floats:
         """Give the turn that the last command should have brought about in one step."""
-        return np.nan_to_num(self.asked).clip(-self._env.largest_turn, self._env.largest_turn)
+        return or_zero(self.asked).clip(-self._env.largest_turn, self._env.largest_turn)
 
     def slip(self, turned: Floats) -> Floats:
         """Give the part of a reported turn that was not asked for; NaN where that cannot be told."""
@@ -131,7 +132,7 @@ class Drive(Budget):
         expected = self.expected()
         reported = ~np.isnan(heading)
         measured = reported & ~recalibrated
-        turned = self.turned = np.where(measured, np.nan_to_num(wrap(heading - self.heading)), expected)
+        turned = self.turned = np.where(measured, or_zero(wrap(heading - self.heading)), expected)
         self.heading = np.where(reported, heading, self.heading + expected)
         # More than a step's turn is a nacelle position that was reset, or a gap in the calls.
         self.spend(np.minimum(np.abs(turned), env.largest_turn), producing)

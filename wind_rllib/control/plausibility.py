@@ -4,7 +4,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.control.pooling import PooledWind
-from wind_rllib.control.readings import CURTAILED, PARTIAL_LOAD, Readings, most, weighted_mean
+from wind_rllib.control.readings import CURTAILED, PARTIAL_LOAD, Readings, most, or_zero, weighted_mean
 from wind_rllib.control.site import Site
 from wind_rllib.control.state import Stateful
 from wind_rllib.wakes.pairwise.model import State
@@ -16,11 +16,13 @@ STORM = 1.45  # times the cut-out speed; no turbine runs there
 KMH = 3.6
 
 LOOK_SECONDS = 300.0  # over which speeds are averaged before they are compared with the wakes
-TURNS = np.linspace(-15, 15, 11)  # degrees from the pooled direction, at which the model may fit
+TURNS = np.linspace(-21, 21, 13)  # degrees from the pooled direction, at which the model may fit
 CLEAR_WAKES = 0.06  # the spread of log speeds across the farm from which they say something
+CHANCE_SPREAD = 0.15  # is added to that, over the number of turbines: a few may differ by chance
 POOR_FIT, GOOD_FIT = 0.4, 0.6  # correlations between the log speeds and the model's
+CHANCE_FIT = 1.2  # is taken off the first, likewise
 BAD_LOOKS = 4  # after which the turbines are taken to be out of order
-FADING_SECONDS = 2 * 3600.0  # in which one bad look is forgotten, while there are no wakes to see
+FADING_SECONDS = 1800.0  # in which one bad look is forgotten, while there are no wakes to see
 
 
 class CurveCheck(Stateful):
@@ -32,10 +34,12 @@ class CurveCheck(Stateful):
         wrong_speed: They are so in a way that no curtailment explains.
     """
 
-    remembered = "_sums", "_steps"
+    remembered = "_sums", "_steps", "_speed", "_leap"
 
     def __init__(self, site: Site, farms: int) -> None:
         self._site = site
+        self._speed = np.full(farms, np.nan)  # the anemometers' mean in the last step
+        self._leap = np.full(farms, np.nan)  # the factor by which that rose when the mismatch began
         self._sums = np.zeros((6, farms))
         self._steps = np.zeros(farms)
         self._storm = STORM * max(kind.operating_speeds[1] for kind in site.farm.types)
@@ -45,7 +49,7 @@ class CurveCheck(Stateful):
         site = self._site
         speed, power = readings.speed, readings.power
         read = ~np.isnan(speed) & ~np.isnan(power) & readings.available & site.farm.active
-        curve = site.model.power(np.nan_to_num(speed))
+        curve = site.model.power(or_zero(speed))
         windy = read & (curve > PARTIAL_LOAD[0] * site.rated_power)
         self.tiny_power = most((power > 0) & (power < TINY_POWER * curve), windy)
 
@@ -57,11 +61,15 @@ class CurveCheck(Stateful):
         fast = running & (ratio > TOO_FAST)
         telling = running & (power > PARTIAL_LOAD[0] * site.rated_power)
         off = most(fast | slow | in_storm, telling)
+        mean_speed = weighted_mean(speed, read, self._speed)
+        self._leap = np.where(self._steps == 0, mean_speed / np.maximum(self._speed, 1), self._leap)
+        self._speed = mean_speed
         self._steps = (self._steps + np.where(off, 2, np.where(telling.any(axis=1), -1, -0.05))).clip(0, 3)
         self.mismatch = off | (self._steps > 1)
         self.wrong_speed = self.mismatch
         if self.mismatch.any():
-            plain = most(slow | in_storm | (np.abs(ratio / KMH - 1) < 0.12), telling)
+            in_kmh = (np.abs(ratio / KMH - 1) < 0.12) & np.isnan(self._leap)[:, None]
+            plain = most(slow | in_storm | in_kmh, telling) | (self._leap > TOO_FAST)
             self.wrong_speed = self.mismatch & (plain | self._power_follows(speed, ratio, fast))
         self._sums *= self.mismatch
 
@@ -115,7 +123,8 @@ class LayoutCheck(Stateful):
         read = self._sums[0] > self._steps / 2
         fit, clear = self._fit(self._sums[1] / np.maximum(self._sums[0], 1), read, readings, wind, yaw)
         clear &= usable & (read.sum(axis=1) >= 3)
-        change = np.where(clear, 1.0 * (fit < POOR_FIT) - 2.0 * (fit > GOOD_FIT), -seconds / FADING_SECONDS)
+        poor = fit < POOR_FIT - CHANCE_FIT / np.maximum(read.sum(axis=1), 1)
+        change = np.where(clear, 1.0 * poor - 2.0 * (fit > GOOD_FIT), -seconds / FADING_SECONDS)
         self._bad_looks = (self._bad_looks + change).clip(0, BAD_LOOKS + 1)
         self.mismatch = self._bad_looks > np.where(self.mismatch, 1, BAD_LOOKS - 0.5)
         self._sums = np.zeros(self._sums.shape)
@@ -146,6 +155,5 @@ class LayoutCheck(Stateful):
         correlation = (weights * seen * modelled).sum(axis=1) / (
             seen_spread * np.maximum(spread, 0.02) + 1e-9
         )
-        return correlation.max(axis=1), (seen_spread[:, 0] > CLEAR_WAKES) & (
-            spread[:, len(TURNS) // 2] > 0.04
-        )
+        clear = seen_spread[:, 0] > CLEAR_WAKES + CHANCE_SPREAD / np.maximum(read.sum(axis=1), 1)
+        return correlation.max(axis=1), clear & (spread[:, len(TURNS) // 2] > CLEAR_WAKES)

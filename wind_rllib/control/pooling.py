@@ -78,12 +78,6 @@ class PooledWind(Stateful):
         self.offsets = self.offsets * ~which
         self._counts = np.where(which, np.maximum(steps, 1), self._counts)
 
-    def take_offsets(self, which: Bools) -> Floats:
-        """Give up the offsets of some turbines, (farms, turbines), to a caller that corrects for them."""
-        taken = self.offsets * which
-        self.offsets = self.offsets - taken
-        return taken
-
     def update(self, readings: Readings, sound: Bools) -> None:
         """Take in one step. Afterwards `trusted` says which farms had enough good readings to steer by.
 

@@ -151,3 +151,8 @@ def rough_direction(directions: Floats) -> Floats:
 def most(true: Bools, among: Bools) -> Bools:
     """Whether something holds for more than half of each farm's turbines that can tell."""
     return 2 * (true & among).sum(axis=1) > among.sum(axis=1)
+
+
+def or_zero(values: Floats) -> Floats:
+    """The values with 0 for each NaN. It is several times quicker than `numpy.nan_to_num`."""
+    return np.where(np.isnan(values), 0.0, values)

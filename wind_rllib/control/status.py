@@ -7,6 +7,8 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
 from wind_rllib.control.base import Frame
+from wind_rllib.control.direction_faults import LIGHT_WIND
+from wind_rllib.control.pooling import OUTLIER
 from wind_rllib.control.readings import DIRECTION, INPUTS, POWER, SPEED, most
 from wind_rllib.control.site import Site
 from wind_rllib.control.state import Stateful
@@ -122,10 +124,10 @@ class Alarms(Stateful):
             "silent": (ours.any(axis=1) & (silent | ~ours).all(axis=1))[:, None],
             "tiny power": frame.curve.tiny_power[:, None],
             "wrong speed": frame.curve.wrong_speed[:, None],
-            "split": frame.faults.split[:, None],
+            "split": (frame.faults.split & (frame.wind.speed > LIGHT_WIND * self._site.rated_speed))[:, None],
             "layout": frame.layout.mismatch[:, None],
-            "encoder": frame.faults.encoder != 0,
-            "vane": frame.faults.vane != 0,
+            "encoder": np.abs(frame.faults.encoder) > OUTLIER,
+            "vane": np.abs(frame.faults.vane) > OUTLIER,
             "disobeys": ours & frame.drive.disobeys,
             "heading": ours & frame.hindrances["no heading"],
             DIRECTION: ours & no_vane & (running | ~stuck[DIRECTION]),
