@@ -194,6 +194,7 @@ FEED_FAULTS = {
     "MW": (scaled("turbine_power", 1e-6), "MW"),
     "km/h": (scaled("turbine_speed", 3.6), "km/h"),
     "knots": (scaled("turbine_speed", 1.94), "knots"),
+    "radians": (scaled("turbine_direction", np.pi / 180), "turbine_direction"),
     "order": (reordered, "order"),
     "vanes": (half_the_vanes, "vanes disagree"),
 }
@@ -332,7 +333,7 @@ def test_after_a_gap_or_a_clock_that_was_set_back_the_new_wind_counts(name, leap
 
 def test_a_clock_that_stands_still_is_reported():
     controller, heading = fresh("pooled"), np.full(COUNT, 250.0)
-    for _ in range(8):
+    for _ in range(12):
         wanted = controller.step(heading, readings_of(np.random.default_rng(0), 270, heading), 0)
     np.testing.assert_array_equal(wanted, heading)
     assert not controller.status.steering.any() and "stands still" in controller.status.alarms[0]

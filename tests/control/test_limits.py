@@ -80,9 +80,9 @@ def test_a_budget_of_starts_holds():
         make = partial(Baselines(site).make, "pooled", Tuning())
         loop = Loop(FieldController("pooled", make, np.zeros(4)), 300.0, ROW)
         for step in range(120):
-            loop.run(1, turning=1.2 * np.cos(step / 4))
+            loop.run(1, turning=0.9 * np.cos(step / 4))  # own yaw control would sit this out
         starts[budget] = loop.starts[ROW.controlled]
-    assert starts[4].max() <= 8 and starts[4].min() > 3 and starts[None].min() > 20
+    assert starts[4].max() <= 8 and starts[4].min() > 2 and starts[None].min() > 16
 
 
 def test_the_gymnasium_environment_keeps_to_the_limits():

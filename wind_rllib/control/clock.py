@@ -10,7 +10,7 @@ from wind_rllib.errors import InputError
 
 Time = float | datetime | np.datetime64
 LATEST = 1e11  # seconds; a later time is in another unit
-MOST_REPEATS = 5  # of one time; then the clock is taken to stand still
+MOST_REPEATS = 10  # of one time; then the clock is taken to stand still
 
 
 class Clock(Stateful):

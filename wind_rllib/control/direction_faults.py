@@ -193,10 +193,10 @@ class DirectionFaults(Stateful):
         agreed = (self._split_steps == 0)[:, None]
         of_encoder = ~self._blames_vane & (share < 0.5) & (plain | (waited & crossed))
         found = self.doubtful & (of_encoder | (self._blames_vane & agreed & waited & crossed))
-        drifted = (np.abs(wind.offsets) > OUTLIER) & (self._age == 0) & agreed & windy
+        drifted = (np.abs(wind.offsets) > OUTLIER) & ~self.doubtful & agreed & windy
         new = seen & (found | drifted)
         if new.any():
-            size = wrap(self._gap + wind.offsets)
+            size = wrap(np.where(found, self._gap, self._local) + wind.offsets)
             of_vane = np.where(found, self._blames_vane, np.abs(yaw - size) < np.abs(yaw))
             self.vane = wrap(self.vane + size * (new & of_vane))
             self.encoder = wrap(self.encoder + size * (new & ~of_vane))
@@ -205,7 +205,7 @@ class DirectionFaults(Stateful):
             self._open = np.where(new, size, self._open)
             self._prior = np.where(new, WITNESSED_ODDS * (found & self._witnessed), self._prior)
             self._sums *= ~new
-            wind.restart_offsets(new, self._age)
+            wind.restart_offsets(new, self._age * found)
             self._close_watch(new)
 
     def _refine(self, wind: PooledWind) -> None:

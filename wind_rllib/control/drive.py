@@ -9,6 +9,7 @@ from wind_rllib.control.settings import DriveSettings, FieldEnvSettings
 from wind_rllib.control.site import Site
 
 RESERVE_DEGREES = 22.0  # a turbine keeps enough allowance to follow such a turn of the wind
+RESERVE_STARTS = 0.75  # are kept for following the wind too
 SMALLEST_MOVE = 2.0  # degrees
 MARGIN = 3.0  # degrees inside the yaw limit at which a move ends
 STANDARD_DEAD_BAND = 8.0  # degrees, of a turbine's own yaw control
@@ -179,7 +180,7 @@ class Drive(Budget):
         smallest: Floats | float = SMALLEST_MOVE
         if self.starts:  # as they run short, they are kept for large moves
             smallest = SMALLEST_MOVE + (STANDARD_DEAD_BAND - SMALLEST_MOVE) * self.starts.spent_share**2
-            smallest = np.where(self.starts.allowance < 1, np.inf, smallest)
+            smallest = np.where(self.starts.allowance < 1 + RESERVE_STARTS, np.inf, smallest)
             smallest = np.where(move * self._flat_out > 0, SMALLEST_MOVE, smallest)
         move = np.where(np.abs(move) < smallest, 0.0, move)
 

@@ -59,7 +59,8 @@ class CurveCheck(Stateful):
         slow = speed < TOO_SLOW * site.speed_for(np.minimum(power, PARTIAL_LOAD[1] * site.rated_power))
         slow &= power > PARTIAL_LOAD[0] * site.rated_power
         fast = running & (ratio > TOO_FAST)
-        telling = running & (power > PARTIAL_LOAD[0] * site.rated_power)
+        # A power that is exactly rated may count as stuck, and so be NaN.
+        telling = readings.running & ~np.isnan(speed) & ~(power <= PARTIAL_LOAD[0] * site.rated_power)
         off = most(fast | slow | in_storm, telling)
         mean_speed = weighted_mean(speed, read, self._speed)
         self._leap = np.where(self._steps == 0, mean_speed / np.maximum(self._speed, 1), self._leap)

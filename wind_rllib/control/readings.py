@@ -89,6 +89,7 @@ class Screen(Stateful):
         absent = np.full(self._running.shape, np.nan)
         values = np.stack([readings.get(name, absent) for name in INPUTS])
         possible = (values >= self._lowest) & (values <= self._highest)
+        possible[0] &= ~_in_radians(values[0], headings[0])[:, None]
         values = np.where(possible, values, np.nan)
         stuck = self._stuck(values, possible, headings)
         available = readings.get(AVAILABLE, np.ones(absent.shape))
@@ -119,10 +120,18 @@ class Screen(Stateful):
         noisy = self._changes > NOISY_CHANGES
         self._changes = np.where(noisy, self._changes, (self._changes + changed) * ~same)
         others_change = changed.sum(axis=-1, keepdims=True) > same.sum(axis=-1, keepdims=True)
-        pace = np.where(noisy, min(REPEATS * self._site.env.step_seconds / FROZEN_SECONDS, 1), 0.0)
+        # Where the direction never changes, as in a steady simulation, the others may come to rest too.
+        pace = np.where(noisy & noisy[0], min(REPEATS * self._site.env.step_seconds / FROZEN_SECONDS, 1), 0.0)
         pace[0] = np.maximum(pace[0], REPEATS / FROZEN_STEPS)
         self._repeats = np.where(changed, 0, self._repeats + same * np.where(others_change, 1, pace))
         return self._repeats > REPEATS - 1e-6
+
+
+def _in_radians(direction: Floats, heading: Floats) -> Bools:
+    """Whether a farm's directions lie from 0 to 2π, closer than noise allows, and far from its headings."""
+    lowest, highest = np.fmin.reduce(direction, axis=1), np.fmax.reduce(direction, axis=1)
+    likely = (lowest >= 0) & (highest <= 2 * np.pi) & (highest > lowest) & (highest - lowest < 1)
+    return likely & most(np.abs(wrap(heading)) > 30, ~np.isnan(heading)) if likely.any() else likely
 
 
 def weighted_mean(values: Floats, weights: Floats | Bools, otherwise: Floats | float) -> Floats:
