@@ -52,8 +52,8 @@ class DirectionFaults(Stateful):
     def __init__(self, site: Site, farms: int) -> None:
         self._site = site
         shape = farms, len(site.farm)
-        self.encoder = np.zeros(shape)
-        self.vane = np.zeros(shape)
+        self.encoder: Floats = np.zeros(shape)
+        self.vane: Floats = np.zeros(shape)
         self.certain = np.zeros(shape, dtype=bool)
         self._gap = np.zeros(shape)  # the mean difference from the others since a watch began
         self._age = np.zeros(shape)  # the steps of that watch
