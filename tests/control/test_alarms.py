@@ -46,10 +46,10 @@ def test_a_sound_farm_raises_no_alarm_in_calms_storms_and_curtailment(layout):
         ("sensors.frozen_feed=1", {"frozen"}, 0.6),
         ("sensors.wrong_units=1", {"tiny power", "wrong speed"}, 0.8),
         ("sensors.vane_jumps=1", {"split", "vane"}, 0.6),
-        ("sensors.wrong_order=1", {"layout"}, 0.2),  # it shows only while wakes fall on turbines
-        ("physics.stuck_nacelles=0.3", {"disobeys"}, 0.5),  # and only once the wind has turned
+        ("sensors.wrong_order=1 wind.direction=[262,278] wind.speed=[6,10]", {"layout"}, 0.3),  # in wakes
+        ("physics.stuck_nacelles=0.3", {"disobeys"}, 0.5),  # once the wind has turned
     ],
 )
 def test_each_fault_raises_its_alarm(fault, kinds, share):
-    raised = alarms_in(24, fault)
+    raised = alarms_in(24, *fault.split())
     assert sum(raised.get(kind, 0) for kind in kinds) > share

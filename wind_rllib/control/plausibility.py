@@ -19,8 +19,8 @@ LOOK_SECONDS = 300.0  # over which speeds are averaged before they are compared 
 TURNS = np.linspace(-21, 21, 13)  # degrees from the pooled direction, at which the model may fit
 CLEAR_WAKES = 0.06  # the spread of log speeds across the farm from which they say something
 CHANCE_SPREAD = 0.15  # is added to that, over the number of turbines: a few may differ by chance
-POOR_FIT, GOOD_FIT = 0.4, 0.6  # correlations between the log speeds and the model's
-CHANCE_FIT = 1.2  # is taken off the first, likewise
+POOR_FIT, GOOD_FIT = 0.55, 0.65  # correlations between the log speeds and the model's
+CHANCE_FIT = 1.8  # is taken off the first, likewise
 BAD_LOOKS = 4  # after which the turbines are taken to be out of order
 FADING_SECONDS = 1800.0  # in which one bad look is forgotten, while there are no wakes to see
 
