@@ -65,9 +65,9 @@ def test_memory_does_not_grow_over_an_episode():
     env = started_env("quasi-dynamic", "env.episode_steps=900", farms=8)
     tracemalloc.start()
     used = []
-    while not env.done:
+    while not env.plant.done:
         env.step(np.zeros((8, 8)))
-        if env.time in (300, 900):
+        if env.plant.moment in (300, 900):
             used.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert used[1] - used[0] < 300_000  # one point more for each turbine and step would be 7 MB
