@@ -183,7 +183,7 @@ def horns_rev(seeds=3):
         common.row(
             label(name, results),
             gain_text(figures),
-            f"{figures['energy_gain_mwh']:,.0f}",
+            cell(figures["energy_gain_mwh"], None, ",.0f"),
             gain_text(results["second_wake_model"]["controllers"][name]),
             gain_text(results["by_direction_error"][-1]["controllers"][name]),
             *wear(figures),

@@ -62,7 +62,10 @@ def test_a_stored_policy_acts_as_it_did(run):
 
 @pytest.mark.parametrize("name", FIELD_CONTROLLERS)
 def test_a_field_controller_steers_as_it_did_from_the_start_and_from_its_stored_state(name):
-    """The wind turns across a row, with a shared bias, a stuck vane, lost readings and a stopped turbine."""
+    """The wind turns, with a shared bias, a stuck vane, lost readings and a stopped turbine.
+
+    No offset comes near the yaw limit from a turbine's own vane, which their release did not keep.
+    """
     stored = json.loads((FIELD / "states/steps.json").read_text())
     headings = np.array([stored["first_heading"], *stored["wanted"][name]])
     assert (
@@ -88,6 +91,7 @@ def test_no_stored_policy_or_state_goes_unchecked():
     checked = {run / "policy/policy.safetensors" for run in [*RUNS, FIELD]}
     checked |= {FIELD / f"states/{name}.safetensors" for name in FIELD_CONTROLLERS}
     checked |= {FIELD / "state.safetensors", *(one / "fitted/surrogate.safetensors" for one in VERSIONS)}
+    checked |= {FIXTURES / "field-state-2/state.safetensors"}  # in control/test_state_file.py
     checked |= {path for run in RUNS for path in run.glob("checkpoints/*")}
     assert set(FIXTURES.rglob("*.safetensors")) == checked
 

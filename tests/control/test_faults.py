@@ -138,8 +138,8 @@ def test_a_turbine_that_is_not_available_gets_its_own_heading_back(name):
     loop.spoil = dict
     loop.run(8)
     assert abs(loop.yaw[2]) < 30
-    loop.run(30)
-    assert loop.status.steering[2]
+    loop.run(45)  # in which it pays back that turn
+    assert loop.status.steering[2], loop.status.reasons[2]
 
 
 @pytest.mark.parametrize("name", ["standard", "robust-table", "policy"])

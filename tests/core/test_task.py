@@ -1,5 +1,6 @@
 """The `Task` interface: a task that is defined wholly here gets training, storage and a report."""
 
+import logging
 import sys
 from pathlib import Path
 from typing import Literal
@@ -133,6 +134,7 @@ def test_what_a_task_cannot_do_is_refused_in_one_line(
 ):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("wind_rllib.cli.main._route_output", lambda: None)
+    monkeypatch.setattr(logging.getLogger("wind_rllib"), "handlers", [])  # an earlier command leaves its own
     caplog.set_level("INFO", "wind_rllib")  # which pytest undoes
     command, *rest = words.split()
     assert main([command, config, *rest]) == 2

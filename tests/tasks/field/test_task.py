@@ -18,6 +18,7 @@ from wind_rllib.arrays import wrap
 from wind_rllib.cli.main import main
 from wind_rllib.control.classical import Tuning
 from wind_rllib.plant.trial import compare_all
+from wind_rllib.tasks.field.evaluation.curves import TravelCurves
 from wind_rllib.tasks.field.evaluation.summary import verdicts
 from wind_rllib.tasks.field.evaluation.validation import policy_maker
 from wind_rllib.tasks.field.task import MOST_EPISODES
@@ -44,13 +45,16 @@ def run(local_ray, tmp_path_factory):
     return wr.train("field-grid-16", overrides, out=tmp_path_factory.mktemp("field") / "run")
 
 
-def test_learning_beats_the_rule_that_it_starts_from(local_ray, tmp_path):
+def test_learning_beats_the_rule_that_it_starts_from_at_equal_travel(local_ray, tmp_path):
     setting = "farm.layout=row-3", "evaluation.validation_episodes=20", "evaluation.test_episodes=1200"
     state = train(tmp_path, "field-grid-16", *setting, "training.envs=96", "stop.iterations=12")
     task = task_of("field-grid-16", *setting)
-    weights = {"trained": state.best_weights, "standard": {}}
-    makers = {name: policy_maker(task.site, task.make_policy(one)) for name, one in weights.items()}
-    assert task.test.compare(makers).gain("trained")["energy_gain_interval"][0] > 0
+    trained, rule = task.make_policy(state.best_weights), task.make_policy({})
+    makers = {"standard": task.baseline("standard"), "trained": policy_maker(task.site, trained)}
+    makers |= {f"rule at {price}": policy_maker(task.site, rule, price) for price in (2, 9)}
+    curves = TravelCurves(task.test.compare(makers), {"trained": ["trained"], "rule": list(makers)[2:]})
+    lead = curves.lead("trained", ["rule"])
+    assert lead["yaw_degrees_per_hour"] < curves.comparison.travel("rule at 2") and lead["interval"][0] > 0
 
 
 def test_the_report_opens_with_what_to_deploy(run):
@@ -62,8 +66,12 @@ def test_the_report_opens_with_what_to_deploy(run):
     assert wr.load_controller(run).name == best
     leads = [one["validation_lead"] for one in controllers.values()]
     assert all(lead["interval"][0] <= 0 for lead in leads) and leads[0]["interval"][1] < 0
-    # Tuned on 30 episodes and tested on 100, so the means differ by chance.
-    assert controllers["policy"]["yaw_degrees_per_hour"] == pytest.approx(70, rel=0.25)
+    # Tuned on 30 episodes for the most energy within the budget, and tested on 100 others.
+    assert (
+        controllers["standard"]["yaw_degrees_per_hour"]
+        < controllers["policy"]["yaw_degrees_per_hour"]
+        < 1.25 * 70
+    )
     assert "gain_at_budget_percent" in run.results["learning_curve"][-1]
     assert f"Deploy <b>{best}</b>" in (run.folder / "report.html").read_text("utf-8")
     assert len(pictures_in(run.folder)) == 5
@@ -165,7 +173,8 @@ def test_a_deployed_controller_adds_the_northing_offsets(tmp_path):
 
 @pytest.mark.parametrize("preset", ["field", "field-grid-16", "field-lillgrund"])
 def test_the_gymnasium_environment_keeps_its_contract_and_the_budget(preset):
-    env = gymnasium.make("wind_rllib/Field-v0", config=preset, overrides=["physics.wander=0"]).unwrapped
+    quiet = ["physics.wander=0", "physics.untwists=0", "sensors.encoder_jumps=0"]
+    env = gymnasium.make("wind_rllib/Field-v0", config=preset, overrides=quiet).unwrapped
     check_env(env, skip_render_check=True)
     env.reset(seed=0)
     env.action_space.seed(0)

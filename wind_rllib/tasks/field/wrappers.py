@@ -39,7 +39,11 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
         Raises:
             InputError: If the config or a file that it names cannot be used.
         """
-        self._task = FieldTask(expect(load_config(config, overrides), FieldConfig, "this environment"))
+        settings = expect(load_config(config, overrides), FieldConfig, "this environment")
+        env = settings.env
+        if env.budget_hours and env.budget_hours > env.episode_steps * env.step_hours:
+            env = env.model_copy(update={"budget_hours": None})  # or it would never bind; see `Actions`
+        self._task = FieldTask(settings.model_copy(update={"env": env}))
         turbines = len(self._task.site.farm)
         self.action_space = spaces.Box(-1.0, 1.0, (turbines,))
         self.observation_space = spaces.Dict({**observation_space(turbines), "yaw": self.action_space})
