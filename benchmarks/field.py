@@ -33,14 +33,6 @@ HELD_OUT = "empirical-gauss"
 FEWER = "evaluation.validation_episodes=120", "evaluation.test_episodes=120"
 CALIBRATED = {"shared_vane_bias": 0.5, "own_vane_bias": 1, "misaligned_vanes": 0}
 QUIET = {"quiet_modes": 1, "quiet_turbines": 0.4, "power_limit": (0.15, 0.4), "announced_limits": 0}
-# Each farm's `sensors` and `physics`, as changes to a plant without any of the preset's awkward draws.
-FARMS = {
-    "Calibrated": (CALIBRATED, {}),
-    "Four flaws": (
-        CALIBRATED | {"vane_gain": 1.25, "anemometer_yaw_error": 0.04},
-        {"speed_ups": 0.04} | QUIET,
-    ),
-}
 
 
 @cache
@@ -107,44 +99,44 @@ def wear(figures):
 WEAR = "Yaw, °/h", "Most, °/h", "Starts/h"
 
 
-def farm_task(name):
-    task = task_of(GRID, *FEWER)
-    if name not in FARMS:
-        return task
-    sensors, physics = FARMS[name]
+def farm_task(sensors, physics):
+    """The grid, with these changes to a plant that has none of the preset's awkward draws."""
     sections = {"sensors": ScadaSettings(**sensors), "physics": PhysicsSettings(wander=0.7, **physics)}
-    return build_task(task.config.model_copy(update=sections))
+    return build_task(task_of(GRID, *FEWER).config.model_copy(update=sections))
 
 
 def equal_travel(seeds=3):
-    """Policies of field-grid-16 against tables tuned for each farm, in a wake model that none was made in."""
+    """Policies of field-grid-16 against tuned tables, in a wake model that none was made in."""
+    compare_on(task_of(GRID, *FEWER), seeds)
+
+
+def calibrated(seeds=3):
+    """The same policies on a farm with good vanes and none of the preset's flaws. Tables are tuned for it."""
+    compare_on(farm_task(CALIBRATED, {}), seeds)
+
+
+def four_flaws(seeds=3):
+    """That farm with a vane gain, anemometers that err with yaw, speed-ups and hidden quiet modes."""
+    sensors = CALIBRATED | {"vane_gain": 1.25, "anemometer_yaw_error": 0.04}
+    compare_on(farm_task(sensors, QUIET | {"speed_ups": 0.04}), seeds)
+
+
+def compare_on(task, seeds):
     policies = {f"policy, seed {seed}": grid_policy(seed) for seed in range(seeds)}
+    policies["policy, untrained"] = task.make_policy({})
+    trial = task.test.in_model(plant_model(task.config, task.site.farm, HELD_OUT, "wake_model"))
+    known = trial.compare(makers_of(task, policies, COMPARED))
+    tables = {name: partial(task.tuner.baseline, name) for name in COMPARED}
+    curves = travel_curves(trial, tables, (0.85, 1.15), known=known)
+    curves = replace(curves, labels=curves.labels | {name: [name] for name in policies})
     common.header(
-        "Farm",
-        "Controller",
-        "Gain, %",
-        "Yaw, °/h",
-        "Starts/h",
-        "Times `robust-table`",
-        "Times the best table",
+        "Controller", "Gain, %", "Yaw, °/h", "Starts/h", "Times `robust-table`", "Times the best table"
     )
-    for farm in ("The preset", *FARMS):
-        task = farm_task(farm)
-        trial = task.test.in_model(plant_model(task.config, task.site.farm, HELD_OUT, "wake_model"))
-        named = policies | {"policy, untrained": task.make_policy({})}
-        known = trial.compare(makers_of(task, named, COMPARED))
-        tables = {name: partial(task.tuner.baseline, name) for name in COMPARED}
-        curves = travel_curves(trial, tables, (0.85, 1.15), known=known)
-        curves = replace(curves, labels=curves.labels | {name: [name] for name in named})
-        for name in known.rollouts:
-            leads = (
-                [curves.lead(name, rivals) for rivals in (TABLES[:1], TABLES)]
-                if name in named
-                else [None] * 2
-            )
-            times = [cell(lead["times"], lead["times_interval"], ".2f") if lead else "" for lead in leads]
-            travel, _, starts = wear(metrics(known, name))
-            common.row(farm, name, gain_text(known.gain(name)), travel, starts, *times)
+    for name in known.rollouts:
+        leads = [name in policies and curves.lead(name, rivals) for rivals in (TABLES[:1], TABLES)]
+        times = [cell(lead["times"], lead["times_interval"], ".2f") if lead else "" for lead in leads]
+        travel, _, starts = wear(metrics(known, name))
+        common.row(name, gain_text(known.gain(name)), travel, starts, *times)
 
 
 @contextmanager
@@ -228,4 +220,4 @@ def meandering(seeds=3):
 
 
 if __name__ == "__main__":
-    common.run_parts(__doc__, equal_travel, horns_rev, step_time, meandering)
+    common.run_parts(__doc__, equal_travel, calibrated, four_flaws, horns_rev, step_time, meandering)

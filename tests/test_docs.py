@@ -85,15 +85,15 @@ def test_tables_are_those_that_their_benchmarks_stored():
 
 def test_the_readme_quotes_stored_figures():
     readme = " ".join((ROOT / "README.md").read_text("utf-8").split())
-    rows = [list(one.values()) for one in RECORDS.rows("field.py empirical-gauss")]
-    gain = {name: float(text.split()[0]) for name, text, *_ in rows}
-    (policy,) = {f"{gain[f'policy, seed {seed}']:.1f}" for seed in range(3)}
+    rows = {one["Controller"]: one for one in RECORDS.rows("field.py equal-travel")}
+    gain = {name: float(one["Gain, %"].split()[0]) for name, one in rows.items()}
+    times = float(rows["policy, seed 0"]["Times the best table"].split()[0])
     small, large = (int(one["Ratio"]) // 100 * 100 for one in RECORDS.rows("against_floris.py wake-model"))
     claims = [
-        f"the policy gains {policy} %",
+        f"the policy gains {gain['policy, seed 0']:.1f} %",
         f"robust table gains {gain['robust-table']:.1f} %",
         f"from the wakes {gain['closed-loop']:.1f} %",
-        f"fixed rule gains {gain['policy, untrained']:.2f} %",
+        f"{times:.1f} times the gain of the best table",
         f"over {small} times as fast at 16 turbines, and over {large} times at 80",
     ]
     assert [claim for claim in claims if claim not in readme] == []

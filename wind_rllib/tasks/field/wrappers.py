@@ -24,6 +24,7 @@ class FieldYawEnv(gymnasium.Env[Arrays, Floats]):
         One number from -1 to 1 for each turbine: the yaw from the estimated direction, as a share of
         the wider side of `env.yaw_limit`. A move of under 2° is not made, and one beyond a limit or the
         travel allowance is cut short. A turbine that is not `active` follows its own vane instead.
+        In episodes shorter than `env.budget_hours`, the budget holds hour by hour.
     Observations
         Those of `Observer.observe`, and `yaw`: each turbine's present yaw on the scale of the actions.
     Reward
