@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 HOUR = 3600
 DAY = 86_400
 YEAR = 365.25 * DAY
+HOURS_A_YEAR = YEAR / HOUR
 
 
 class Clock(Settings):

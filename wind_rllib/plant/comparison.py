@@ -7,10 +7,11 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats
 from wind_rllib.core.intervals import interval, percent
+from wind_rllib.files.clock import HOURS_A_YEAR
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.rollout import Rollout
 
-MWH_A_YEAR = 8766 / 1e6  # of one watt
+MWH_A_YEAR = HOURS_A_YEAR / 1e6  # of one watt
 SECTOR_DEGREES = 30
 
 Ratio = tuple[float | None, list[float] | None]  # per cent, and its 95 % interval

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from wind_rllib.arrays import ParallelMap
 from wind_rllib.control.classical import NAMES, SEARCHED
 from wind_rllib.core.task import Results
+from wind_rllib.files.clock import HOURS_A_YEAR
 from wind_rllib.plant.comparison import MWH_A_YEAR, Comparison
 from wind_rllib.plant.trial import Trial, compare_all
 from wind_rllib.progress import say
@@ -24,7 +25,6 @@ if TYPE_CHECKING:
 FACING = "facing"  # `closed-loop`'s estimate of the wind, without offsets
 # For each controller, the one that knows the wind as well and only faces it.
 WITHOUT_STEERING = {"robust-table": "pooled", "closed-loop": FACING, "policy": FACING, "untrained": FACING}
-HOURS_A_YEAR = 8766.0
 HOURS_OTHERWISE = 1000.0
 
 

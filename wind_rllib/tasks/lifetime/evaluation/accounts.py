@@ -10,15 +10,13 @@ import numpy as np
 
 from wind_rllib.arrays import Floats
 from wind_rllib.core.intervals import interval, percent
-from wind_rllib.files.clock import HOUR, YEAR
+from wind_rllib.files.clock import HOURS_A_YEAR
 from wind_rllib.loads.model import COMPONENTS
 from wind_rllib.tasks.lifetime.economy import PricedCases
 from wind_rllib.tasks.lifetime.env import LifetimeEpisodes, LifetimeScenario
 
 if TYPE_CHECKING:
     from wind_rllib.tasks.yaw.controller.policy import YawPolicy
-
-HOURS_A_YEAR = YEAR / HOUR
 
 
 @dataclass(frozen=True)
