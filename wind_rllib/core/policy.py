@@ -52,6 +52,18 @@ class Policy:
             description.shapes, description.network, description.action_dimensions, parameters
         )
 
+    def initial_memory(self, envs: int, agents: int) -> Floats:
+        """Give the memory at the start of episodes: zeros, (envs, agents, size). Without memory size is 0."""
+        return np.zeros((envs, agents, 0), dtype=np.float32)
+
+    def step(self, observation: Arrays, memory: Floats) -> tuple[Floats, Floats]:
+        """Act without noise, and give the action and the next memory."""
+        return self.mean_action(observation), memory
+
+    def follower(self) -> "Follower":
+        """Make a function from one observation after another to actions, which carries the memory."""
+        return Follower(self)
+
     def mean_action(self, observation: Arrays) -> Floats:
         """Act without noise.
 
@@ -74,3 +86,18 @@ class Policy:
     def save(self, folder: Path) -> None:
         """Write `policy.safetensors` into a folder, replacing an earlier one in a single step."""
         write_tensors(folder / FILE_NAME, self.weights, self.description.model_dump(mode="json"))
+
+
+class Follower:
+    """A policy with its memory of one batch of episodes, which all start at the first call."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._policy = policy
+        self._memory: Floats | None = None
+
+    def __call__(self, observation: Arrays) -> Floats:
+        """Give the next step's actions from -1 to 1, (envs, agents, dimensions)."""
+        if self._memory is None:
+            self._memory = self._policy.initial_memory(*observation["active"].shape)
+        action, self._memory = self._policy.step(observation, self._memory)
+        return action
