@@ -96,6 +96,11 @@ class Guide(Protocol):
 class BatchEnv(ABC):
     """Several environments that are stepped together. Their number may change only in `start_episodes`."""
 
+    @property
+    def slots(self) -> Ints | None:
+        """The `Transition.slots` of the rows that `observe` gives now. None if they count from 0."""
+        return None
+
     @abstractmethod
     def start_episodes(self, rng: np.random.Generator, learning: Bools | None = None) -> bool:
         """Start training episodes in place of those that have ended.
@@ -162,6 +167,10 @@ class SimulatorEnv(BatchEnv):
 
     def __init__(self, simulators: Simulators) -> None:
         self.simulators = simulators
+
+    @property
+    def slots(self) -> Ints:
+        return self._slots
 
     def start_episodes(self, rng: np.random.Generator, learning: Bools | None = None) -> bool:
         started = self._start(rng, learning)

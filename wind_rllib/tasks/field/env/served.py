@@ -31,6 +31,10 @@ class ServedEnv(ValueEnv):
         self._experiences: dict[int, Experience] = {}
         self._blocks: dict[int, list[tuple[State, Floats]]] = {}
 
+    @property
+    def slots(self) -> np.ndarray:
+        return np.array(self._slots)
+
     def start_episodes(self, rng: np.random.Generator, learning: Bools | None = None) -> bool:
         started = self._simulators.fill(rng)
         for slot in np.flatnonzero(started).tolist():
