@@ -1,0 +1,1 @@
+"""A controller beside a real farm: replaying its records, running over OPC UA, and measuring the gain."""
