@@ -36,6 +36,7 @@ class TrainingSettings(Settings):
     fragment_steps: StepCount | None = None
     epochs: Count = 4
     minibatches: Count = 4
+    sequence_steps: StepCount = 16  # the steps through which an actor's memory is trained
     learning_rate: LearningRate = (1e-3, 5e-5)
     distribution: Literal["gaussian", "beta"] = "gaussian"
     noise: Annotated[tuple[Noise, Noise], OneOrTwo] = (0.35, 0.08)
@@ -132,6 +133,8 @@ class WandbSettings(Settings):
     mode: Literal["offline", "online", "disabled"] = "offline"
     project: Annotated[str, Field(pattern=r"^[\w .-]{1,128}$")] = "wind-rllib"
     entity: str | None = None
+    group: Annotated[str, Field(min_length=1, max_length=128)] | None = None  # by default a sweep's folder
+    tags: list[Annotated[str, Field(min_length=1, max_length=64)]] = []
 
 
 class Config(Settings):
