@@ -24,12 +24,17 @@ def cached(function: Callable[..., Any]) -> Any:
     Numba checks only the function's own file for changes, although it compiles in the functions and constants
     of other files. It names the cache after the function, so that name gets a checksum of every module of
     the package that the kernel's module imports, directly or through others.
+
+    Where neither the installation nor the home folder can be written to, each process compiles it anew.
     """
     modules = [function.__module__]
     for module in modules:  # grows as it is read
         modules += sorted(_imports_within_package(module).difference(modules))
     function.__qualname__ += f"_{zlib.crc32(b''.join(map(_source, modules))):08x}"
-    return njit(cache=True, nogil=True, **_OPTIONS)(function)
+    try:
+        return njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # Numba has found no folder to write to
+        return njit(nogil=True, **_OPTIONS)(function)
 
 
 def _source(module: str) -> bytes:

@@ -37,6 +37,17 @@ def load_controller(
         kind = task_class(config.task)
         if not issubclass(kind, Deployable):
             raise InputError(f"{stored.folder}: a {config.task} run has no controller. Use load_policy.")
+        if (
+            farm is not None
+            and not farm.controlled.all()
+            and not getattr(config, "honours_uncontrolled", False)
+        ):
+            raise InputError(
+                f"farm: has uncontrolled turbines, and a {config.task} controller would steer them. "
+                "Only a field controller can leave turbines unsteered."
+            )
+        if allow_code:
+            runs.check_stored_code(stored, config, (), allow_code)
         has_policy = (stored.folder / "policy").is_dir()
         policy = load_policy(stored.folder, allow_code=allow_code) if has_policy else None
         with nullcontext() if allow_code else refusing_imports(stored.name):

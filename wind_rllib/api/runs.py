@@ -12,7 +12,7 @@ from wind_rllib.core.config.keys import flatten
 from wind_rllib.core.config.load import parse_overrides
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.task import AnyTask, Results
-from wind_rllib.core.user_code import is_reference, named_code, refuse_code
+from wind_rllib.core.user_code import is_reference, kept_code_scope, named_code, refuse_code, use_kept_code
 from wind_rllib.errors import InputError, notify
 from wind_rllib.files.storage import Storage, is_uri, open_storage
 from wind_rllib.progress import say
@@ -69,7 +69,8 @@ def open_output(place: Place) -> Iterator[Storage]:
     name = os.fspath(place)
     storage = open_storage(name if is_uri(name) else cluster.lasting_path(Path(name)), claim=True)
     try:
-        yield storage
+        with kept_code_scope():
+            yield storage
     finally:
         try:
             storage.store()
@@ -90,7 +91,8 @@ def open_run(place: Place) -> Iterator[Storage]:
     is_in_job_home = not is_uri(name) and not Path(name).exists() and cluster.upload_folder()
     storage = open_storage(cluster.lasting_path(Path(name)) if is_in_job_home else name)
     try:
-        yield Storage(storage.folder / "best") if (storage.folder / "best").is_dir() else storage
+        with kept_code_scope():
+            yield Storage(storage.folder / "best") if (storage.folder / "best").is_dir() else storage
     finally:
         storage.close()
 
@@ -106,11 +108,15 @@ def stored_config(run: Storage, overrides: Sequence[str] = ()) -> Config:
     return load_config(run.folder / "config.yaml", overrides)
 
 
-def check_stored_code(run: Storage, config: Config, overrides: Sequence[str]) -> None:
-    """Refuse code that a stored config names, other than what the caller's own overrides name.
+def check_stored_code(
+    run: Storage, config: Config, overrides: Sequence[str], allow_code: bool = False
+) -> None:
+    """Deal with the code that a stored config names, other than what the caller's own overrides name.
+
+    With `allow_code`, the run's copies of that code stand for it for as long as the run is open.
 
     Raises:
-        InputError: If there is such code. The message lists its keys, and says how to allow it.
+        InputError: If there is such code, and it is not allowed. The message lists its keys.
     """
     given = parse_overrides(overrides, config.file_keys)
     references: dict[str, str] = {key: code for key, code in named_code(config).items() if key not in given}
@@ -118,7 +124,10 @@ def check_stored_code(run: Storage, config: Config, overrides: Sequence[str]) ->
         for key, dimension in config.sweep.search.items():
             tried = flatten(dict(enumerate(dimension.values))).values()
             references |= {f"sweep.search.{key}": one for one in tried if is_reference(str(one))}
-    refuse_code(references, run.name)
+    if allow_code:
+        use_kept_code(run.folder, references.values())
+    else:
+        refuse_code(references, run.name)
 
 
 def config_for_policy(run: Storage, overrides: Sequence[str], allow_code: bool) -> Config:
@@ -135,8 +144,7 @@ def config_for_policy(run: Storage, overrides: Sequence[str], allow_code: bool) 
     config = stored_config(run, overrides)
     if not (run.folder / "policy").is_dir():
         raise InputError(f"{run.name}: holds no trained policy.")
-    if not allow_code:
-        check_stored_code(run, config, overrides)
+    check_stored_code(run, config, overrides, allow_code)
     return config
 
 

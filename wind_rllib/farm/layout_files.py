@@ -11,11 +11,11 @@ from wind_rllib.farm.layout import Layout
 from wind_rllib.farm.layout_tables import QUANTITIES, layout_from_table
 from wind_rllib.farm.projection import to_metres
 from wind_rllib.farm.turbine import Turbine
-from wind_rllib.farm.turbine_files import from_floris, load_turbine
+from wind_rllib.farm.turbine_files import from_floris, is_turbine_file, load_turbine
 from wind_rllib.farm.windio_turbine import from_windio
 from wind_rllib.files.archives import inner_suffix
 from wind_rllib.files.fields import Fields
-from wind_rllib.files.recording import is_file
+from wind_rllib.files.recording import is_file, referred
 from wind_rllib.files.settings import ReadSettings, tell_unused
 from wind_rllib.files.table import Table
 from wind_rllib.files.yaml_file import is_yaml, read_yaml
@@ -124,7 +124,7 @@ def _from_floris(content: Fields, path: Path, own_turbines: bool) -> Layout:
         if not isinstance(farm.get(key), list):
             raise InputError(f"{path}: farm.{key} must be a list.")
     x, y = _coordinates(farm["layout_x"], farm["layout_y"], path)
-    library = path.parent / str(farm["turbine_library_path"]) if "turbine_library_path" in farm else None
+    library = str(farm["turbine_library_path"]) if "turbine_library_path" in farm else None
     try:
         turbines = [_floris_turbine(entry, library, path) for entry in farm["turbine_type"]]
     except InputError:
@@ -155,12 +155,13 @@ def _check_floris_version(content: Fields, path: Path) -> None:
         )
 
 
-def _floris_turbine(entry: Any, library: Path | None, path: Path) -> Turbine:
+def _floris_turbine(entry: Any, library: str | None, path: Path) -> Turbine:
     if isinstance(entry, dict):
         return from_floris(entry, f"{path}: farm.turbine_type")
-    if library and is_file(library / f"{entry}.yaml"):
-        return load_turbine(library / f"{entry}.yaml")
+    if library is not None and is_file(found := referred(path, f"{library or '.'}/{entry}.yaml")):
+        return load_turbine(found)
+    name = str(entry)
     try:
-        return load_turbine(str(entry))
+        return load_turbine(referred(path, name, Path()) if is_turbine_file(name) else name)
     except InputError as error:
         raise InputError(f"{path}: farm.turbine_type: {error}") from None

@@ -12,6 +12,7 @@ from wind_rllib.farm.projection import project
 from wind_rllib.farm.turbine import Turbine
 from wind_rllib.farm.turbine_files import is_turbine_file, load_turbine, turbine_called
 from wind_rllib.files.headers import DEGREES, METRES, POWERS, Quantity, words
+from wind_rllib.files.recording import referred
 from wind_rllib.files.table import Table
 
 
@@ -233,7 +234,7 @@ def _own_turbines(path: Path, kinds: list[str], has_sizes: bool) -> list[Turbine
         is_file = bool(re.search(r"(?i)\.(ya?ml|json|wtg|csv|tsv|txt|xlsx?)$", name)) or not has_sizes
         try:
             loaded[name] = turbine_called(name) or load_turbine(
-                path.parent / name if is_file and is_turbine_file(name) else name
+                referred(path, name) if is_file and is_turbine_file(name) else name
             )
         except InputError as error:
             if not is_file:

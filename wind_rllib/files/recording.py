@@ -1,7 +1,9 @@
 """Reading users' files so that they can be kept with a run, or read again on another machine."""
 
+import zlib
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 
@@ -11,6 +13,7 @@ LARGEST_FILE = 2 * 2**30  # bytes
 
 Recording = dict[Path, bytes]
 _recording: ContextVar[Recording | None] = ContextVar("recording", default=None)
+_references: dict[Path, dict[str, Path]] = defaultdict(dict)  # what each name within a file has led to
 
 
 @contextmanager
@@ -29,7 +32,40 @@ def recording(files: Recording) -> Iterator[Recording]:
 
 def is_file(path: Path) -> bool:
     """Tell whether `read_bytes` would find the file, on disk or in the recording."""
-    return path.resolve() in (_recording.get() or {}) or path.is_file()
+    try:
+        return path.resolve() in (_recording.get() or {}) or path.is_file()
+    except (OSError, ValueError):  # a name that is too long, or impossible
+        return False
+
+
+def referred(origin: Path, name: str, folder: Path | None = None) -> Path:
+    """Find a file that another one names. If `origin` is a run's copy, so is the file that is found.
+
+    Args:
+        origin: The file that holds the name.
+        name: As it is written there.
+        folder: What a relative name starts from. By default it is `origin`'s folder.
+    """
+    copy = _beside(origin, name)
+    path = copy if is_file(copy) else (folder or origin.parent) / name
+    with suppress(OSError, ValueError):  # reading it gives the message
+        _references[origin.resolve()][name] = path.resolve()
+    return path
+
+
+def copies_for(path: Path, copy: Path, files: Recording) -> Iterator[tuple[Path, bytes]]:
+    """Give the place and the content of a file's copy, and those of the recorded files that it refers to."""
+    yield copy, read_bytes(path)
+    others = {other: content for other, content in files.items() if other != path}
+    for name, target in _references[path].items():
+        if target in others:
+            yield from copies_for(target, _beside(copy, name), others)
+
+
+def _beside(origin: Path, name: str) -> Path:
+    """Any name, be it absolute or above its file's folder, has one place beside that file."""
+    checksum = zlib.crc32(name.encode(errors="replace"))
+    return origin.with_name(f"{origin.name}.files") / f"{checksum:08x}" / Path(name).name.lstrip(".")
 
 
 def read_bytes(path: Path, largest: int = LARGEST_FILE) -> bytes:

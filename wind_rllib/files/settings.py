@@ -1,10 +1,14 @@
 """How to read a table, where the table itself does not say."""
 
 from collections.abc import Collection
-from typing import Literal
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
 
 from wind_rllib.errors import notify
 from wind_rllib.settings import Settings
+
+Name = Annotated[str, BeforeValidator(str)]
 
 
 class ReadSettings(Settings):
@@ -17,6 +21,13 @@ class ReadSettings(Settings):
     time_zone: str | None = None  # of times that name none
     encoding: str | None = None
     sheet: str | None = None
+
+
+class ScadaReading(ReadSettings):
+    """The keys that say how to read a farm's SCADA. docs/scada.md describes them."""
+
+    names: dict[Name, Name] = {}  # the layout's name for each name in the SCADA that differs
+    ignore: list[Name] = []  # names in the SCADA that are no turbine of this farm
 
 
 def tell_unused(settings: ReadSettings, key: str, source: object, but: Collection[str] = ()) -> None:

@@ -9,6 +9,7 @@ import yaml
 
 from wind_rllib.errors import InputError
 from wind_rllib.files.netcdf import read_netcdf
+from wind_rllib.files.recording import referred
 from wind_rllib.files.text import read_text
 
 LARGEST_FILE = 32 * 2**20  # bytes
@@ -43,7 +44,7 @@ class _Loader(_Base):
         return super().construct_mapping(node, deep)
 
     def include(self, node: yaml.Node) -> Any:
-        path = (self.chain[-1].parent if self.chain else Path()) / str(node.value)
+        path = referred(self.chain[-1], str(node.value)) if self.chain else Path(str(node.value))
         self.budget.includes -= 1
         if path.suffix.lower() == ".nc":
             return read_netcdf(path)

@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from wind_rllib.core.config.load import read_config
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.task import AnyTask
-from wind_rllib.core.user_code import named_code, refuse_code
+from wind_rllib.core.user_code import kept_code_scope, named_code, refuse_code, use_kept_code
 from wind_rllib.errors import InputError, hint
 from wind_rllib.files.tensors import read_tensors
 from wind_rllib.files.text import read_text
@@ -75,7 +75,8 @@ def load_policy(path: str | Path, *, allow_code: bool = False) -> "Policy":
 
     Args:
         path: A run's folder, its `policy` folder, or the file in that.
-        allow_code: Whether to import the actor network or the features that the policy names.
+        allow_code: Whether to import the actor network or the features that the policy names. The copy
+            of their source in the policy's run is used, if the original has changed or gone.
 
     Returns:
         An instance of its task's subclass of `Policy`; docs/python.md lists their methods.
@@ -98,8 +99,15 @@ def load_policy(path: str | Path, *, allow_code: bool = False) -> "Policy":
     kind = task_class(content["task"]).policy_class()
     try:
         description = kind.description_class.model_validate(content)
+        references = named_code(description)
         if not allow_code:
-            refuse_code(named_code(description), str(file))
-        return kind(description, weights)
+            refuse_code(references, str(file))
+        with kept_code_scope():
+            run = file.resolve().parent.parent
+            for folder in (run, run / "best") if file.resolve().parent.name == "policy" else ():
+                use_kept_code(folder, references.values())
+            for key, code in references.items():
+                code.load(key)
+            return kind(description, weights)
     except (ValidationError, RuntimeError, KeyError):
         raise unfit from None

@@ -17,7 +17,7 @@ from wind_rllib.core.task import Results
 from wind_rllib.errors import InputError, hint, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.plant.settings import ScadaSettings
-from wind_rllib.site.build import build_farm
+from wind_rllib.site.stored_farm import farm_of_run
 from wind_rllib.tasks.field.config import FieldConfig
 from wind_rllib.tasks.field.evaluation.validation import policy_maker
 
@@ -35,7 +35,7 @@ def load_controller(
     if name == "recommended":
         name = str(_results(folder)["recommended"])
     if farm is None:
-        farm = build_farm(config.farm)
+        farm = farm_of_run(folder, config.farm)
         offsets = northing(config.sensors, farm)
         check_turbine_names(farm, config.env)
     else:
@@ -103,8 +103,12 @@ def _results(folder: Path) -> Results:
         raise InputError(f"{folder}: its baselines are not tuned yet. Finish the run, or ask for 'policy'.")
     try:
         results = json.loads(path.read_bytes())
+        if "own_controller" in results:
+            raise InputError(f"{folder}: scores a controller of your own, and holds none to deploy.")
         if results["recommended"] in (*NAMES, "policy"):
             return results
+    except InputError:
+        raise
     except (ValueError, KeyError, TypeError):
         pass
     raise InputError(f"{path}: damaged, or not written by a field run.")
