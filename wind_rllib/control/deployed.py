@@ -57,7 +57,14 @@ class FieldController:
         self._first = True
         self.status = self._stepped = Status.unsteered(len(site.farm), "no step has been taken yet", [])
 
-    def step(self, heading: ArrayLike, readings: Mapping[str, ArrayLike], time: Time | None = None) -> Floats:
+    def step(
+        self,
+        heading: ArrayLike,
+        readings: Mapping[str, ArrayLike],
+        time: Time | None = None,
+        *,
+        followed: ArrayLike = True,
+    ) -> Floats:
         """Take the last step's readings, say where the nacelles should go, and set `status`.
 
         A reading that is NaN, impossible or stuck is left out. A turbine that cannot be steered safely does
@@ -71,6 +78,8 @@ class FieldController:
                 alone, and `turbine_power_limit` in W, NaN for none.
             time: Of the readings: seconds, a `datetime` or a `numpy.datetime64`. Without it, calls are taken
                 to be one step apart. A call that repeats a time, or is from the past, gets the last answer.
+            followed: Whether the last command was passed on to the nacelles: for all, or for each. One that
+                was left to its own yaw control, as in shadow mode, is not blamed for ignoring it.
 
         Returns:
             Compass bearings from 0 to 360, which allow for any fault of an encoder. A turbine that is to stay
@@ -85,8 +94,10 @@ class FieldController:
         rows = {name: self._row(name, readings.get(name)) for name in given}
         now = self._row("heading", heading)
         now[~(np.abs(now) <= WILDEST_HEADING)] = np.nan
+        obeying = self._row("followed", followed if np.ndim(followed) else [followed] * len(self._farm)) > 0
         steps = self._clock.advance(seconds_of(time))
         if steps:
+            self._controllers.drive.withdraw(~obeying)
             self._wanted = self._take_step(now, rows, steps)
             self.status = self._stepped
             wanted = self._wanted.copy()

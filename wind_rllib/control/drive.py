@@ -150,6 +150,11 @@ class Drive(Budget):
         self._ignored *= ~obeyed
         self._reported = reported
 
+    def withdraw(self, which: Bools) -> None:
+        """Take note that the last command never reached some nacelles, so that they were asked nothing."""
+        self.asked = np.where(which, 0 * self.asked, self.asked)
+        self._ignored = self._ignored * ~which
+
     def skip(self, steps: int) -> None:
         super().skip(steps)
         if self.starts:
