@@ -99,10 +99,11 @@ def test_a_saved_policy_stepped_with_readings_does_what_it_did_in_the_environmen
     policy.save(tmp_path)
     env = started_env(*preset, farms=1, local=policy.is_local)
     controller, travel = wr.load_policy(tmp_path).controller(env.plant.settings.farm), 0
+    act = policy.steering()
     for _ in range(30):
         readings = {name: env.plant.readings[name][0] for name in controller.inputs}
         asked = controller.step(env.plant.heading[0], readings, env.plant.cases.active[0])
-        step = env.step(policy.act(env.observe()))
+        step = env.step(act(env.observe()))
         np.testing.assert_allclose(wrap(asked - env.plant.heading[0]) * step.cases.active[0], 0, atol=1e-4)
         travel += np.abs(step.turned[:, 0]).sum()
     assert travel > 3 and "grid_speed" not in controller.inputs
@@ -147,7 +148,7 @@ def test_damaged_unrelated_and_newer_files_are_refused(tmp_path):
     policy_for("smoke").save(tmp_path)
     weights, description = read_tensors(path, 1)
     for arrays, changes, message in (
-        (weights, {"format": 2}, "Upgrade"),
+        (weights, {"format": 3}, "Upgrade"),
         ({"x": np.zeros(1)}, {}, "do not fit"),
     ):
         write_tensors(path, arrays, description | changes)

@@ -2,27 +2,39 @@
 
 import copy
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from wind_rllib.arrays import Arrays
-from wind_rllib.core.networks.dense import FlatNetwork, LocalNetwork
+from wind_rllib.arrays import Arrays, Floats
+from wind_rllib.core.networks.dense import FlatNetwork, LocalNetwork, SeparateNetworks
 from wind_rllib.core.networks.graph import GenConvNetwork, WakeGraphNetwork
 from wind_rllib.core.networks.layers import Tensors
-from wind_rllib.core.networks.settings import NetworkSettings, Shapes
+from wind_rllib.core.networks.memory import Gru, unroll
+from wind_rllib.core.networks.settings import (
+    OUTPUTS_PER_DIMENSION,
+    PRIVILEGED,
+    NetworkSettings,
+    Shapes,
+    feature_entries,
+    gru_rows,
+    unprivileged,
+    with_gru_states,
+)
 from wind_rllib.core.user_code import UserCode
 from wind_rllib.errors import InputError
 
-NETWORKS: dict[str, Callable[[Shapes, NetworkSettings, int], nn.Module]] = {
+MakeNetwork = Callable[[Shapes, NetworkSettings, int], nn.Module]
+
+NETWORKS: dict[str, MakeNetwork] = {
     "graph": WakeGraphNetwork,
     "genconv": GenConvNetwork,
     "mlp": FlatNetwork,
     "local": LocalNetwork,
 }
-OUTPUTS_PER_DIMENSION = 2  # of an actor: the mean action and an auxiliary output
 ACTION_GAIN = 3  # scales the actions among a critic's inputs
-PRIVILEGED = "privileged"
 
 
 class Actor(nn.Module):
@@ -32,55 +44,125 @@ class Actor(nn.Module):
         shapes: The shape of each entry of one observation.
         settings: The config's `network` section.
         dimensions: How many numbers one agent's action has.
+
+    Attributes:
+        memory_rows: The rows of one environment's memory; see `gru_rows`.
+        memory_size: How many numbers each has. It is 0 without memory.
     """
 
     def __init__(self, shapes: Shapes, settings: NetworkSettings, dimensions: int = 1) -> None:
         super().__init__()
         self.dimensions = dimensions
-        kind = settings.actor
-        make = kind.load("network.actor") if isinstance(kind, UserCode) else NETWORKS[kind]
-        self.network = make(_unprivileged(shapes), settings, OUTPUTS_PER_DIMENSION * dimensions)
+        self._kind_of_memory = settings.memory
+        make = _maker(settings, "actor")
+        if settings.has_own_actor and not settings.shared_weights:
+            make = partial(SeparateNetworks, make)
+        shapes = unprivileged(shapes)
+        self.network: Any = make(
+            with_gru_states(shapes, settings), settings, OUTPUTS_PER_DIMENSION * dimensions
+        )
+        self.memory = nn.ModuleDict()
+        self.memory_rows = shapes["active"][0]
+        self.memory_size: int = getattr(self.network, "memory_size", 0) if settings.memory == "own" else 0
+        if settings.memory == "gru":
+            self.memory_rows = gru_rows(shapes, settings)
+            for name in feature_entries(settings.actor, shapes):
+                count = 1 if settings.shared_weights else self.memory_rows
+                self.memory[name] = Gru(shapes[name][1], settings.width, count)
+                self.memory_size += settings.width
 
     def forward(self, observation: Tensors) -> tuple[Tensor, Tensor]:
-        """Run the network on a batch of observations.
+        """Run an actor without memory on a batch of observations.
 
         Returns:
             The mean action before `tanh`, and the auxiliary outputs; both are (envs, agents, dimensions).
             SAC reads its log standard deviations from the latter. For PPO, the first is the value head.
         """
-        outputs = self.network(_unprivileged(observation))
-        return outputs[..., : self.dimensions], outputs[..., self.dimensions :]
+        return self.step(observation)[:2]
 
-    def mean(self, observation: Tensors) -> Tensor:
+    def step(
+        self, observation: Tensors, memory: Tensor | None = None, first: Tensor | None = None
+    ) -> tuple[Tensor, Tensor, Any]:
+        """Give what `forward` does, and the next memory. An actor without memory hands `memory` back.
+
+        Args:
+            observation: A batch of observations.
+            memory: The state before each, (envs, rows, size). It is zero at the start of an episode.
+            first: If the batch holds sequences of steps, the rows at which they start; see `unroll`.
+        """
+        observation = unprivileged(observation)
+        if not self.memory_size:
+            outputs = self.network(observation)
+        elif memory is None:
+            raise InputError("This actor has a memory: pass it as `state_in`, which starts as zeros.")
+        elif self._kind_of_memory == "own":
+            outputs, memory = unroll(self.network, observation, memory, first)
+        else:
+            states = []
+            for (name, gru), before in zip(
+                self.memory.items(), memory.chunk(len(self.memory), -1), strict=True
+            ):
+                rows = observation[name].expand(-1, before.shape[1], -1)
+                states.append(gru(rows, before, first))
+                observation[name] = torch.cat([rows, states[-1]], dim=-1)
+            outputs, memory = self.network(observation), torch.cat(states, dim=-1)
+        return outputs[..., : self.dimensions], outputs[..., self.dimensions :], memory
+
+    def mean(self, observation: Tensors, memory: Tensor | None = None) -> Tensor:
         """Give the mean action from -1 to 1, (envs, agents, dimensions). It is 0 for an inactive agent."""
-        return squashed_mean(self(observation)[0], observation)
+        return squashed_mean(self.step(observation, memory)[0], observation)
+
+    def act(self, observation: Arrays, memory: Floats) -> tuple[Floats, Floats]:
+        """Give the mean actions and the next memory, on arrays and without gradients."""
+        tensors = as_tensors(observation)
+        with torch.inference_mode():
+            pre_tanh, _, after = self.step(tensors, torch.tensor(memory))
+            return squashed_mean(pre_tanh, tensors).numpy(), after.numpy()
 
 
 class Critic(nn.Module):
-    """A network that estimates each agent's return. It sees the privileged readings too.
+    """A network that estimates each agent's return. It sees the privileged readings and the memory too.
 
     Args:
         shapes: The shape of each entry of one observation.
         settings: The config's `network` section.
         action_inputs: How many numbers of each agent's action it is given: 0 for a state value.
+        memory_inputs: How many numbers the actor's memory of one environment has.
     """
 
-    def __init__(self, shapes: Shapes, settings: NetworkSettings, action_inputs: int) -> None:
+    def __init__(
+        self, shapes: Shapes, settings: NetworkSettings, action_inputs: int, memory_inputs: int = 0
+    ) -> None:
         super().__init__()
-        self._entry = "local" if settings.critic == "local" or "turbines" not in shapes else "turbines"
-        self._rows, features = shapes[self._entry]
-        features += shapes.get(PRIVILEGED, (0,))[-1] + action_inputs * shapes["active"][0] // self._rows
-        self.network = NETWORKS[settings.critic](shapes | {self._entry: (self._rows, features)}, settings, 1)
+        self._entries = feature_entries(settings.critic, shapes)
+        self._rows = rows = shapes[self._entries[0]][0]
+        more = (
+            shapes.get(PRIVILEGED, (0,))[-1] + (action_inputs * shapes["active"][0] + memory_inputs) // rows
+        )
+        widened = {name: (rows, shapes[name][1] + more) for name in self._entries}
+        self.network = _maker(settings, "critic")(shapes | widened, settings, 1)
 
-    def forward(self, observation: Tensors, action: Tensor | None = None) -> Tensor:
-        """Give each agent's value, (envs, agents). An `action` is (envs, agents, dimensions)."""
+    def forward(
+        self, observation: Tensors, action: Tensor | None = None, memory: Tensor | None = None
+    ) -> Tensor:
+        """Give each agent's value, (envs, agents).
+
+        Args:
+            observation: A batch of observations.
+            action: For an action value, (envs, agents, dimensions).
+            memory: The actor's state before these observations, if it has one.
+        """
+        return self.network(self.inputs(observation, action, memory))[..., 0] * observation["active"]
+
+    def inputs(self, observation: Tensors, action: Tensor | None, memory: Tensor | None) -> Tensors:
+        """Give the observation that its network reads."""
         parts = [
-            observation[self._entry],
             observation.get(PRIVILEGED),
             None if action is None else ACTION_GAIN * action.reshape(len(action), self._rows, -1),
+            None if memory is None else memory.reshape(len(memory), self._rows, -1),
         ]
-        joined = torch.cat([part for part in parts if part is not None], dim=-1)
-        return self.network(observation | {self._entry: joined})[..., 0] * observation["active"]
+        more = [part for part in parts if part is not None]
+        return observation | {name: torch.cat([observation[name], *more], dim=-1) for name in self._entries}
 
 
 class ValueNetworks(nn.Module):
@@ -89,13 +171,14 @@ class ValueNetworks(nn.Module):
     def __init__(self, shapes: Shapes, settings: NetworkSettings, dimensions: int = 1) -> None:
         super().__init__()
         self.actor = Actor(shapes, settings, dimensions)
-        self.critic = None if settings.critic == "head" else Critic(shapes, settings, action_inputs=0)
+        remembered = self.actor.memory_rows * self.actor.memory_size
+        self.critic = None if settings.critic == "head" else Critic(shapes, settings, 0, remembered)
 
     def own_parameters(self, agent: int) -> Iterator[nn.Parameter]:
         """Give the weights that this agent shares with no other."""
-        for part in (self.actor, self.critic):
-            if part is not None and isinstance(part.network, LocalNetwork) and len(part.network.agents) > 1:
-                yield from part.network.agents[agent].parameters()
+        for part in (self.actor.network, *self.actor.memory.values(), self.critic and self.critic.network):
+            if isinstance(part, LocalNetwork | SeparateNetworks | Gru) and len(part.agents) > 1:
+                yield from part.agents[agent].parameters()
 
 
 class ActionValueNetworks(nn.Module):
@@ -130,40 +213,14 @@ def loaded_actor(shapes: Shapes, settings: NetworkSettings, dimensions: int, wei
     return actor.eval()
 
 
-def check_own_actor(
-    shapes: Shapes, settings: NetworkSettings, dimensions: int, actor: Actor | None = None
-) -> None:
-    """Try a user's actor network on a batch of blank observations.
-
-    Args:
-        shapes: The shape of each entry of one observation.
-        settings: The config's `network` section, whose `actor` names the user's class.
-        dimensions: How many numbers one agent's action has.
-        actor: An existing actor to try. By default a new one is built.
-
-    Raises:
-        InputError: If the network cannot be built, raises, or returns another shape.
-    """
-    blank = {
-        name: torch.zeros((2, *shape), dtype=torch.int64 if name == "neighbours" else torch.float32)
-        for name, shape in _unprivileged(shapes).items()
-    }
-    try:
-        with torch.random.fork_rng(devices=[]), torch.no_grad():
-            shape = tuple((actor or Actor(shapes, settings, dimensions)).network(blank).shape)
-    except Exception as error:  # the user's code may raise anything
-        cause = " ".join(str(error).split())[:300]
-        raise InputError(f"network.actor: {settings.actor} raised {type(error).__name__}: {cause}") from error
-    if shape != (wanted := (2, *shapes["active"], OUTPUTS_PER_DIMENSION * dimensions)):
-        raise InputError(
-            f"network.actor: {settings.actor} must return (envs, agents, outputs) = {wanted}, not {shape}."
-        )
-
-
 def as_tensors(observation: Arrays) -> Tensors:
     """View a batch of observations as tensors, without a copy."""
     return {name: torch.from_numpy(values) for name, values in observation.items()}
 
 
-def _unprivileged(entries: dict) -> dict:
-    return {name: value for name, value in entries.items() if name != PRIVILEGED}
+def _maker(settings: NetworkSettings, part: str) -> MakeNetwork:
+    """Give the class of the `actor` or the `critic`. A user's gets its keyword arguments."""
+    kind = getattr(settings, part)
+    if isinstance(kind, UserCode):
+        return partial(kind.load(f"network.{part}"), **getattr(settings, f"{part}_arguments"))
+    return NETWORKS[kind]

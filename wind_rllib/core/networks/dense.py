@@ -1,12 +1,14 @@
 """Networks without message passing. Each gives (envs, agents, outputs)."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from wind_rllib.core.networks.layers import Tensors, perceptron, zero_linear
-from wind_rllib.core.networks.settings import NetworkSettings, Shapes
+from wind_rllib.core.networks.settings import NetworkSettings, Shapes, own_rows
 
 
 def _dense(
@@ -59,3 +61,36 @@ class LocalNetwork(nn.Module):
             else:
                 values = layers[0](values)
         return values.transpose(0, 1)
+
+
+class SeparateNetworks(nn.Module):
+    """A copy of a user's actor for each agent, which sees that agent's rows as if there were no other."""
+
+    def __init__(
+        self, make: Callable[..., nn.Module], shapes: Shapes, settings: NetworkSettings, outputs: int
+    ) -> None:
+        super().__init__()
+        self._seen = list(own_rows(shapes))
+        self.agents = nn.ModuleList(
+            make(own_rows(shapes), settings, outputs) for _ in range(shapes["active"][0])
+        )
+
+    @property
+    def memory_size(self) -> Any:
+        """That of each copy, or None if the user's class does not say."""
+        return getattr(self.agents[0], "memory_size", None)
+
+    def forward(self, observation: Tensors, *memory: Tensor) -> Any:
+        """Join the copies' outputs, and with `network.memory: own` their next memories too."""
+        returned = []
+        for agent, network in enumerate(self.agents):
+            rows = {name: _row(observation[name], agent) for name in self._seen}
+            returned.append(network(rows, *(_row(one, agent) for one in memory)))
+        if isinstance(returned[0], tuple):
+            return tuple(torch.cat(parts, dim=1) for parts in zip(*returned, strict=True))
+        return torch.cat(returned, dim=1)
+
+
+def _row(values: Tensor, agent: int) -> Tensor:
+    """Give an agent's row of (envs, agents, ...), or the one row that all agents see."""
+    return values if values.shape[1] == 1 else values[:, agent : agent + 1]

@@ -9,7 +9,7 @@ from torch.nn.functional import silu
 from torch_geometric.nn import GENConv, MessagePassing
 
 from wind_rllib.core.networks.layers import Tensors, perceptron, zero_linear
-from wind_rllib.core.networks.settings import NetworkSettings, Shapes
+from wind_rllib.core.networks.settings import NetworkSettings, Shapes, feature_entries
 from wind_rllib.wakes.graph import EDGE_FEATURES, STRENGTH
 
 Edges = tuple[Tensor, Tensor]  # index (2, edges) of sender and receiver; features (edges, EDGE_FEATURES)
@@ -59,7 +59,8 @@ class WakeGraphNetwork(nn.Module):
     def __init__(self, shapes: Shapes, settings: NetworkSettings, outputs: int) -> None:
         super().__init__()
         width = settings.width
-        self.encode = nn.Sequential(nn.Linear(shapes["turbines"][-1], width), nn.SiLU())
+        [self._entry] = feature_entries("graph", shapes)
+        self.encode = nn.Sequential(nn.Linear(shapes[self._entry][-1], width), nn.SiLU())
         self.layers = nn.ModuleList(WakeLayer(width) for _ in range(settings.layers))
         self.decode = nn.Sequential(nn.Linear(width, width), nn.SiLU(), zero_linear(width, outputs))
 
@@ -74,7 +75,7 @@ class WakeGraphNetwork(nn.Module):
             directions.append(
                 (torch.stack([senders[:, half][receiver, slot], receiver]), features[:, half][receiver, slot])
             )
-        nodes = self.encode(observation["turbines"].flatten(0, 1))
+        nodes = self.encode(observation[self._entry].flatten(0, 1))
         for layer in self.layers:
             nodes = layer(nodes, *directions)
         return self.decode(nodes).unflatten(0, (cases, turbines))

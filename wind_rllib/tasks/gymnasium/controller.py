@@ -1,12 +1,12 @@
 """A policy for a user's own environment."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.policy import Description, Policy
 from wind_rllib.errors import InputError
 from wind_rllib.tasks.gymnasium.observations import GRAPH_ENTRIES, observe, scaled_action
@@ -36,17 +36,46 @@ class GymnasiumPolicy(Policy):
             An action of the environment's shape, within its bounds.
 
         Raises:
-            InputError: If the observation has another shape than in training, or is not finite.
+            InputError: If the observation has another shape than in training, or is not finite, or if the
+                policy has a memory, which takes a `controller`.
         """
-        shapes = self.description.shapes
-        try:
-            given: Any = observation if "edges" in shapes else {"observation": observation}
-            names = GRAPH_ENTRIES if "edges" in shapes else given
-            batch = observe({name: np.array(given[name], float)[None] for name in names}, shapes["active"][0])
-        except (TypeError, ValueError, KeyError, IndexError):
-            batch = {}
-        if {name: values.shape[1:] for name, values in batch.items() if np.isfinite(values).all()} != shapes:
-            raise InputError("observation: not finite numbers in the shape that the policy was trained on.")
-        low = np.array(self.description.action_low)
-        high = np.array(self.description.action_high)
-        return scaled_action(self.mean_action(batch), low, high)[0]
+        return _action(self.description, self.mean_action, observation)
+
+    def controller(self) -> "GymnasiumController":
+        """Make a controller for one episode after another, which carries the policy's memory."""
+        return GymnasiumController(self)
+
+
+class GymnasiumController:
+    """Call `step` with each observation of an episode, and `reset` before the next episode."""
+
+    def __init__(self, policy: GymnasiumPolicy) -> None:
+        self._policy = policy
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget past observations."""
+        self._follow = self._policy.follower()
+
+    def step(self, observation: ArrayLike | Mapping[str, ArrayLike]) -> Floats:
+        """Choose the next action, as `GymnasiumPolicy.act` does. A refused observation changes nothing."""
+        return _action(self._policy.description, self._follow, observation)
+
+
+def _action(
+    description: GymnasiumDescription,
+    act: Callable[[Arrays], Floats],
+    observation: ArrayLike | Mapping[str, ArrayLike],
+) -> Floats:
+    shapes = description.shapes
+    try:
+        given: Any = observation if "edges" in shapes else {"observation": observation}
+        names = GRAPH_ENTRIES if "edges" in shapes else given
+        batch = observe({name: np.array(given[name], float)[None] for name in names}, shapes["active"][0])
+    except (TypeError, ValueError, KeyError, IndexError):
+        batch = {}
+    if {name: values.shape[1:] for name, values in batch.items() if np.isfinite(values).all()} != shapes:
+        raise InputError("observation: not finite numbers in the shape that the policy was trained on.")
+    low = np.array(description.action_low)
+    high = np.array(description.action_high)
+    return scaled_action(act(batch), low, high)[0]

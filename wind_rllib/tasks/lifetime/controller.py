@@ -77,20 +77,30 @@ class LifetimePolicy(YawPolicy):
         price: ArrayLike | None,
         damage: ArrayLike = 0.5,
         elapsed: ArrayLike = 0.5,
+        act: Act | None = None,
     ) -> Act:
-        """Fix the economic features, as `yaw` takes them, to act on the yaw task's observation."""
+        """Fix the economic features, as `yaw` takes them, to act on the yaw task's observation.
+
+        `act` is the `steering` of episodes that are under way. By default they start now.
+        """
+        act = act or self.steering()
         usual = self.description.usual_price
         shares = _checked("price", usual if price is None else price, (cases,), is_share=False) / usual
         ages = _checked("elapsed", elapsed, (cases,))
         damages = _checked("damage", damage, (cases, turbines, len(COMPONENTS)))
-        return lambda observation: self.act(with_economy(observation, shares, ages, damages))
+        return lambda observation: act(with_economy(observation, shares, ages, damages))
 
 
 class _LifetimeController(YawController):
+    _policy: LifetimePolicy
+
     def __init__(self, policy: LifetimePolicy, farm: Farm) -> None:
         super().__init__(policy, farm)
-        self._policy = policy
         self.inputs |= {"price": 1, "elapsed": 1, "damage": len(farm) * len(COMPONENTS)}
+
+    def reset(self) -> None:
+        super().reset()
+        self._steer = self._act
 
     def step(
         self, heading: ArrayLike, readings: Mapping[str, ArrayLike], running: ArrayLike | None = None
@@ -100,7 +110,9 @@ class _LifetimeController(YawController):
             for name in ("price", "elapsed", "damage")
         )
         turbines = len(self._farm)
-        self._act = self._policy.acting_at(1, turbines, price, damage.reshape(turbines, -1), elapsed)
+        self._act = self._policy.acting_at(
+            1, turbines, price, damage.reshape(turbines, -1), elapsed, self._steer
+        )
         return super().step(heading, readings, running)
 
 

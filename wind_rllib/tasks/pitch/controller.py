@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from wind_rllib.arrays import Floats
-from wind_rllib.core.policy import Description, Policy
+from wind_rllib.arrays import Arrays, Floats
+from wind_rllib.core.policy import Description, Follower, Policy
 from wind_rllib.core.readings import check_names, checked_row
 from wind_rllib.rotor.kernel_types import MEASURED, SIGNALS, STEP_SECONDS
 from wind_rllib.rotor.rotor import Ratings
 from wind_rllib.tasks.pitch.config import PitchEnvSettings
-from wind_rllib.tasks.pitch.observations import PitchObserver
+from wind_rllib.tasks.pitch.observations import ClosedLoop
 
 
 class PitchDescription(Description):
@@ -30,31 +30,18 @@ class PitchPolicy(Policy):
         """Make a controller that steps the policy with one turbine's signals."""
         return PitchController(self)
 
-    def batch_controller(self) -> "BatchPitchController":
+    def batch_controller(self) -> ClosedLoop:
         """Make a controller for several turbines at once, which does not check its signals."""
-        return BatchPitchController(self)
+        return ClosedLoop(self.description.env, self.description.ratings, _OneNumberEach(self))
 
 
-class BatchPitchController:
-    """The policy in closed loop with a batch of turbines. It takes their number from the first signals."""
-
-    def __init__(self, policy: PitchPolicy) -> None:
-        self._policy = policy
-        self._observer: PitchObserver | None = None
-
-    def step(self, signals: Floats) -> Floats:
-        """Turn signals of shape (turbines, 11) into pitch offsets in degrees, (turbines, 3)."""
-        if self._observer is None:
-            description = self._policy.description
-            self._observer = PitchObserver(description.env, description.ratings, len(signals))
-            self._observer.reset(np.ones(len(signals), dtype=bool), signals)
-        else:
-            self._observer.update(signals)
-        return self._observer.offsets(self._policy.mean_action(self._observer.observe())[..., 0])
+class _OneNumberEach(Follower):
+    def __call__(self, observation: Arrays) -> Floats:
+        return super().__call__(observation)[..., 0]
 
 
 class PitchController:
-    """Call `step` every `step_seconds`. It keeps the filter and history that the policy was trained with.
+    """Call `step` every `step_seconds`. It keeps the filter, history and memory as in training.
 
     Attributes:
         step_seconds: The time between two steps.

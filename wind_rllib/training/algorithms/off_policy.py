@@ -116,6 +116,7 @@ class SacLearner(_OffPolicyLearner):
         bonus = -temperature * next_log_density * following["active"]
         pre_tanh, auxiliary = networks.actor(observation)
         action, log_density = squashed_sample(pre_tanh, auxiliary, self.normal(pre_tanh))
+        self._log_density = log_density
         target_entropy = gaussian_entropy(self.plan.noise, networks.actor.dimensions)
         return self.smoothness_losses(batch, squashed_mean(pre_tanh, observation)) | {
             "critic_loss": self.critic_loss(batch, outputs[Columns.VF_PREDS], next_action, bonus),
@@ -127,6 +128,9 @@ class SacLearner(_OffPolicyLearner):
             * networks.log_temperature
             * masked_mean(log_density.detach() + target_entropy, active),
         }
+
+    def statistics(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
+        return {"entropy": -masked_mean(self._log_density, batch[Columns.OBS]["active"])}
 
 
 class Td3Learner(_OffPolicyLearner):

@@ -20,12 +20,14 @@ from wind_rllib.training.learning.module import AUXILIARY, OnPolicyModule
 from wind_rllib.training.sampling.env_runner import BatchEnvRunner
 from wind_rllib.training.sampling.experience import Batch, Experience, Update, shuffled
 from wind_rllib.training.sampling.fragment import Decision, Fragment
+from wind_rllib.training.sampling.sequences import EPISODE, shuffled_sequences
 from wind_rllib.training.schedule import Plan
 
 # Columns of a batch beyond RLlib's. The two masks are (rows, agents).
 SAMPLED = "sampled"  # 1 where the action is a sample of a learning agent's policy
 GUIDED = "guided"  # 1 where guided exploration has found a target for the mean action
 GUIDE = "guide"  # that target, (rows, agents, dimensions)
+LARGEST_LOG_RATIO = 10.0
 
 
 class OnPolicyRunner(BatchEnvRunner):
@@ -43,11 +45,13 @@ class OnPolicyRunner(BatchEnvRunner):
         action = np.where(plan.learning[:, None], sampled, mean)
         if self._guide:
             self._guide.force(step, action, mean)
-        return Decision(action, mean, {AUXILIARY: outputs[AUXILIARY].numpy()})
+        memory = outputs[Columns.STATE_OUT].numpy() if Columns.STATE_OUT in outputs else None
+        return Decision(action, mean, {AUXILIARY: outputs[AUXILIARY].numpy()}, memory)
 
     def to_batch(self, fragment: Fragment, plan: Plan) -> Batch:
         training = self.run.training
         observations = fragment.acted_on
+        memory = fragment.remembered
         last = fragment.transitions[-1]
         actions = fragment.stacked("action")
         active = fragment.stacked("active")
@@ -59,9 +63,10 @@ class OnPolicyRunner(BatchEnvRunner):
         if training.algorithm == "ppo":
             gae_lambda = training.gae_lambda
             auxiliary = np.concatenate([decision.extras[AUXILIARY] for decision in fragment.decisions])
-            values[:-1] = self._values(observations, auxiliary).reshape(active.shape)
+            values[:-1] = self._values(observations, memory, auxiliary).reshape(active.shape)
             if not last.terminated.all():
-                values[-1] = self._values(fragment.observations[-1]) * ~last.terminated[:, None]
+                ahead = self._values(fragment.observations[-1], fragment.decisions[-1].memory)
+                values[-1] = ahead * ~last.terminated[:, None]
         # A lost step's reward is set to the critic's value, which truncates the episode at the step before.
         rewards[-1, last.lost] = values[-1, last.lost] = values[-2, last.lost]
         # Scaled so that a value is a mean reward whatever the horizon.
@@ -90,19 +95,27 @@ class OnPolicyRunner(BatchEnvRunner):
         batch: Batch = {name: np.concatenate(column).astype(np.float32) for name, column in columns.items()}
         if training.temporal_smoothness:
             batch[Columns.NEXT_OBS] = fragment.following
+        if memory is not None:
+            batch[Columns.STATE_IN] = memory
         return batch | {Columns.OBS: observations}
 
-    def _values(self, observation: Arrays, auxiliary: Floats | None = None) -> Floats:
+    def _values(self, observation: Arrays, memory: Floats | None, auxiliary: Floats | None = None) -> Floats:
         with torch.no_grad():
             known = None if auxiliary is None else torch.from_numpy(auxiliary)
-            return self.module.compute_values(self.module_input(observation), known).numpy()
+            return self.module.compute_values(self.module_input(observation, memory), known).numpy()
 
 
 class OnPolicyExperience(Experience):
-    """Shuffles the new samples and standardises their advantages. No sample is kept for later."""
+    """Shuffles the new samples and standardises their advantages. No sample is kept for later.
+
+    For an actor with memory it shuffles sequences, each of which starts from the state that was sampled.
+    """
 
     def add(self, batch: Batch, rng: np.random.Generator) -> Update:
-        batch = shuffled(batch, rng)
+        if EPISODE in batch:
+            batch = shuffled_sequences(batch, self.settings.sequence_steps, rng)
+        else:
+            batch = shuffled(batch, rng)
         batch[Columns.ADVANTAGES] = standardised(
             batch[Columns.ADVANTAGES], batch[SAMPLED], by_agent=not self.config.run.network.shared_weights
         )
@@ -130,11 +143,12 @@ class OnPolicyLearner(BatchLearner):
             advantage = (advantage * sampled).sum(dim=1) / sampled.sum(dim=1).clamp(min=1)
             log_ratio = log_ratio.sum(dim=1)
             counted = sampled.amax(dim=1)
+        self._log_ratios = log_ratio, counted
 
         if settings.algorithm == "reinforce":
             losses = {"policy_loss": -masked_mean(log_ratio * advantage, counted)}
         else:
-            ratio = log_ratio.clamp(max=10).exp()
+            ratio = log_ratio.clamp(max=LARGEST_LOG_RATIO).exp()
             clipped = ratio.clamp(1 - settings.clip, 1 + settings.clip)
             losses = {
                 "policy_loss": -masked_mean(torch.minimum(ratio * advantage, clipped * advantage), counted),
@@ -145,7 +159,26 @@ class OnPolicyLearner(BatchLearner):
         losses["guide_loss"] = masked_mean(((mean - batch[GUIDE]) ** 2).sum(dim=-1), guided)
         # Above rated, yaw changes no power and nothing else would bring it back to zero.
         losses["action_loss"] = settings.action_penalty * masked_mean((mean**2).sum(dim=-1), sampled)
-        return losses | self.smoothness_losses(batch, mean)
+        return losses | self.smoothness_losses(batch, mean, outputs.get(Columns.STATE_OUT))
+
+    def statistics(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Give RLlib's figures of PPO over the sampled actions. Without any they are NaN."""
+        settings = self.settings
+        sampled = batch[SAMPLED] > 0
+        mean = outputs[Columns.ACTION_DIST_INPUTS][sampled]
+        figures = {"entropy": distributions.entropy(settings.distribution, mean, self.plan.noise).mean()}
+        if settings.algorithm == "reinforce":
+            return figures
+        log_ratio, counted = self._log_ratios
+        log_ratio = log_ratio[counted > 0].clamp(max=LARGEST_LOG_RATIO)
+        targets = batch[Columns.VALUE_TARGETS][sampled]
+        unexplained = _variance(targets - outputs[Columns.VF_PREDS][sampled]) / _variance(targets)
+        return figures | {
+            # From the policy that sampled to this one, by Schulman's estimator that is never negative.
+            "mean_kl": (log_ratio.expm1() - log_ratio).mean(),
+            "clip_fraction": (log_ratio.expm1().abs() > settings.clip).float().mean(),
+            "vf_explained_var": (1 - unexplained).clamp(min=-1),
+        }
 
     def frozen_parameters(self) -> Iterator[nn.Parameter]:
         """Give the own weights of the agents that took no sampled and no guided action."""
@@ -171,3 +204,8 @@ class PPO(Reinforce):
         "clip_param": "training.clip",
     }
     own_settings = ("minibatch_size",)
+
+
+def _variance(values: Tensor) -> Tensor:
+    """Torch's own warns of an empty tensor."""
+    return ((values - values.mean()) ** 2).mean()

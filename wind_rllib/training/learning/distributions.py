@@ -43,6 +43,14 @@ def log_density(kind: str, action: Tensor, mean: Tensor, noise: float) -> Tensor
     return beta.log_prob(share).sum(dim=-1)
 
 
+def entropy(kind: str, mean: Tensor, noise: float) -> Tensor:
+    """Give the entropy, in nats, of each agent's action under the distribution that `sample` draws from."""
+    if kind == "gaussian":
+        return mean.new_full(mean.shape[:-1], gaussian_entropy(noise, mean.shape[-1]))
+    beta = torch.distributions.Beta(*_beta_parameters(mean, noise), validate_args=False)
+    return (beta.entropy() + math.log(2)).sum(dim=-1)  # an action's range is twice a Beta variable's
+
+
 def squashed_sample(pre_tanh: Tensor, auxiliary: Tensor, normal: Tensor) -> tuple[Tensor, Tensor]:
     """Draw SAC's action: the `tanh` of a Gaussian. All arguments are (envs, agents, dimensions).
 

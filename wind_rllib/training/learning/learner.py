@@ -1,6 +1,7 @@
 """The base class of our RLlib learners."""
 
 import time
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
@@ -13,11 +14,13 @@ from ray.rllib.core.learner.torch.torch_learner import TorchLearner
 from torch import Tensor, nn
 
 from wind_rllib.arrays import Arrays
+from wind_rllib.core.networks.memory import sequence_starts
 from wind_rllib.core.normalization import Normalization
 from wind_rllib.training.cluster.resources import num_workers
 from wind_rllib.training.learning.all_reduce import Peers
 from wind_rllib.training.sampling.env_runner import BatchEnvRunner, SampleSummary
 from wind_rllib.training.sampling.experience import Experience, Update, num_rows
+from wind_rllib.training.sampling.sequences import FIRST
 from wind_rllib.training.schedule import Plan
 
 JITTER = 0.1  # standard deviation, on features of about unit size
@@ -33,7 +36,7 @@ class LearnerResult:
 
     Attributes:
         steps_trained: How many rows all its minibatches had together.
-        metrics: Its losses, reduced by RLlib. Only the first learner of a group gives them.
+        metrics: Its losses and statistics, reduced by RLlib. Only the first learner of a group gives them.
         sampled: A summary of its samples, if it is a worker and so samples for itself.
         normalization: The statistics of a worker's new observations alone, if the task wants them.
         seconds: How long a worker took, from the request to its answer.
@@ -71,6 +74,7 @@ class BatchLearner(TorchLearner):
     runner: BatchEnvRunner
     experience: Experience
     peers: Peers
+    _keeps_statistics = False
 
     def losses(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
         """Give the terms of the loss, which are summed. Each is a scalar, and its name ends in `_loss`.
@@ -81,6 +85,13 @@ class BatchLearner(TorchLearner):
         """
         raise NotImplementedError
 
+    def statistics(self, batch: dict[str, Any], outputs: dict[str, Tensor]) -> dict[str, Tensor]:
+        """Give scalars to log of the minibatch that `losses` has just seen. By default there are none.
+
+        It is asked in an update's last epoch, and the mean over that is logged, leaving out NaN.
+        """
+        return {}
+
     def frozen_parameters(self) -> Iterable[nn.Parameter]:
         """Give the weights that the last minibatch must not move, not even by Adam's momentum."""
         return ()
@@ -89,18 +100,21 @@ class BatchLearner(TorchLearner):
         """Draw standard normal numbers in the shape of `like`, from the iteration's own stream."""
         return torch.randn(like.shape, generator=self._generator).to(like.device)
 
-    def smoothness_losses(self, batch: dict[str, Any], mean: Tensor) -> dict[str, Tensor]:
+    def smoothness_losses(
+        self, batch: dict[str, Any], mean: Tensor, memory: Tensor | None = None
+    ) -> dict[str, Tensor]:
         """Penalise how far the mean action moves in a step and under jitter (CAPS, Mysore et al. 2021).
 
         Args:
             batch: One minibatch.
             mean: The mean actions for it, (rows, agents, dimensions). Distance is Euclidean within a row.
+            memory: The actor's memory after each row, if it has one.
         """
         settings = self.settings
         observation = batch[Columns.OBS]
         losses = {}
         if settings.temporal_smoothness:
-            moved = self.networks.actor.mean(batch[Columns.NEXT_OBS]) - mean
+            moved = self.networks.actor.mean(batch[Columns.NEXT_OBS], memory) - mean
             losses["temporal_loss"] = settings.temporal_smoothness * moved.flatten(1).norm(dim=1).mean()
         if settings.spatial_smoothness:
             jittered = {
@@ -108,7 +122,10 @@ class BatchLearner(TorchLearner):
                 for name in ("turbines", "local")
                 if name in observation
             }
-            moved = self.networks.actor.mean(observation | jittered) - mean
+            if memory is not None:  # as it was before each row
+                starts = sequence_starts(batch[FIRST])[:, None, None]
+                memory = torch.where(starts, batch[Columns.STATE_IN], memory.roll(1, dims=0))
+            moved = self.networks.actor.mean(observation | jittered, memory) - mean
             losses["spatial_loss"] = settings.spatial_smoothness * moved.flatten(1).norm(dim=1).mean()
         return losses
 
@@ -154,10 +171,12 @@ class BatchLearner(TorchLearner):
         batch = _as_tensors(update.batch | observations, self.device)
         rows = num_rows(update.batch)
         size = update.minibatch_size or rows
+        in_an_epoch = -(-count // update.epochs)
         self._weights_seq_no += 1
         self.before_gradient_based_update(timesteps={"plan": plan})
         for start in range(0, count * size, size):
             chosen = torch.arange(start, start + size, device=self.device) % rows  # the end wraps round
+            self._keeps_statistics = not self._learner_index and start >= (count - in_an_epoch) * size
             losses = self._update({DEFAULT_MODULE_ID: _rows(batch, chosen)})[1]
         self._losses[self.TOTAL_LOSS_KEY] = losses[DEFAULT_MODULE_ID]
         self.after_gradient_based_update(timesteps={"plan": plan})
@@ -226,6 +245,7 @@ class BatchLearner(TorchLearner):
         super().before_gradient_based_update(timesteps=timesteps)
         self.plan: Plan = timesteps["plan"]
         self._losses: dict[str, Tensor] = {}
+        self._statistics: defaultdict[str, list[Tensor]] = defaultdict(list)
         self._generator = torch.Generator().manual_seed(self.config.run.seed * 2**31 + self.plan.iteration)
         self._set_optimizer_lr(self.get_optimizer(), self.plan.learning_rate)
 
@@ -234,6 +254,10 @@ class BatchLearner(TorchLearner):
     ) -> Tensor:
         losses = self.losses(batch, fwd_out)
         self._losses |= losses
+        if self._keeps_statistics:
+            with torch.no_grad():
+                for name, value in self.statistics(batch, fwd_out).items():
+                    self._statistics[name].append(value)
         return torch.stack(list(losses.values())).sum()
 
     def postprocess_gradients(self, gradients_dict: Gradients) -> Gradients:
@@ -252,8 +276,9 @@ class BatchLearner(TorchLearner):
 
     def after_gradient_based_update(self, *, timesteps: dict[str, Any]) -> None:
         super().after_gradient_based_update(timesteps=timesteps)
-        for name, loss in self._losses.items():
-            self.metrics.log_value((DEFAULT_MODULE_ID, name), loss.item(), window=1)
+        means = {name: torch.stack(values).nanmean() for name, values in self._statistics.items()}
+        for name, value in (self._losses | means).items():
+            self.metrics.log_value((DEFAULT_MODULE_ID, name), value.item(), window=1)
 
     def _make_modules_ddp_if_necessary(self) -> None:
         """Leave the modules unwrapped, as `all_reduce` explains. One seed gives all the same start."""

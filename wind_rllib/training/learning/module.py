@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from wind_rllib.core.networks.actor_critic import ActionValueNetworks, ValueNetworks, squashed_mean
 from wind_rllib.core.networks.layers import Tensors
 from wind_rllib.core.networks.settings import NetworkSettings, shapes_of
+from wind_rllib.training.sampling.sequences import FIRST
 
 # The two outputs of `Actor.forward`, each (envs, agents, dimensions).
 PRE_TANH = "pre_tanh"  # the mean action before it is squashed
@@ -44,7 +45,8 @@ class BatchModule(TorchRLModule):
 class _MeanActionModule(BatchModule):
     """A module whose `action_dist_inputs` are the mean actions from -1 to 1, (envs, agents, dimensions).
 
-    Inference gives them as `actions` too, in the shape of the action space.
+    Inference gives them as `actions` too, in the shape of the action space. An actor with memory takes it as
+    `state_in`, (envs, rows, size), and gives the next as `state_out`.
 
     Attributes:
         networks_class: Takes the shapes of an observation, the `network` settings and the action dimensions.
@@ -57,9 +59,13 @@ class _MeanActionModule(BatchModule):
         return self.networks_class(shapes_of(self.observation_space), settings, dimensions)
 
     def _forward(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
-        pre_tanh, auxiliary = self.networks.actor(batch[Columns.OBS])
-        mean = squashed_mean(pre_tanh, batch[Columns.OBS])
-        return {Columns.ACTION_DIST_INPUTS: mean, PRE_TANH: pre_tanh, AUXILIARY: auxiliary}
+        observation = batch[Columns.OBS]
+        pre_tanh, auxiliary, memory = self.networks.actor.step(
+            observation, batch.get(Columns.STATE_IN), batch.get(FIRST)
+        )
+        mean = squashed_mean(pre_tanh, observation)
+        outputs = {Columns.ACTION_DIST_INPUTS: mean, PRE_TANH: pre_tanh, AUXILIARY: auxiliary}
+        return outputs if memory is None else outputs | {Columns.STATE_OUT: memory}
 
     def _forward_inference(self, batch: dict[str, Any], **kwargs: Any) -> Tensors:
         outputs = self._forward(batch)
@@ -80,9 +86,9 @@ class OnPolicyModule(_MeanActionModule):
         """Give each agent's value, (envs, agents). Passing the actor's `auxiliary` outputs saves a pass."""
         observation = batch[Columns.OBS]
         if self.networks.critic is not None:
-            return self.networks.critic(observation)
+            return self.networks.critic(observation, memory=batch.get(Columns.STATE_IN))
         if auxiliary is None:
-            auxiliary = self.networks.actor(observation)[1]
+            auxiliary = self._forward(batch)[AUXILIARY]
         return auxiliary[..., 0] * observation["active"]
 
 

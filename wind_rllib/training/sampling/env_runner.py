@@ -28,6 +28,7 @@ from wind_rllib.training.cluster.resources import envs_per_runner
 from wind_rllib.training.sampling.episodes import EpisodeLog
 from wind_rllib.training.sampling.experience import Batch, concatenated, num_rows, rows_of
 from wind_rllib.training.sampling.fragment import Decision, Fragment
+from wind_rllib.training.sampling.sequences import EPISODE, SlotMemory
 from wind_rllib.training.schedule import Plan
 from wind_rllib.training.task_config import TaskAlgorithmConfig
 
@@ -57,6 +58,7 @@ class BatchEnvRunner(EnvRunner):
         task: The task that makes the environments.
         envs: This runner's environments.
         module: The algorithm's networks.
+        memory: The actor's memory before the step that `act` is asked for, if it has one.
     """
 
     def __init__(self, *, config: TaskAlgorithmConfig, worker_index: int = 0, **kwargs: Any) -> None:
@@ -69,6 +71,12 @@ class BatchEnvRunner(EnvRunner):
         self.module = config.get_rl_module_spec(spaces=self.get_spaces(), inference_only=False).build()
         self._num_envs = envs_per_runner(self.task, worker_index)
         self._normalization = Normalization()
+        self.memory: Floats | None = None
+        self._memories: SlotMemory | None = None
+        if self.run.network.has_memory:
+            actor = self.module.networks.actor
+            initial = np.zeros((self._num_envs, actor.memory_rows, actor.memory_size), dtype=np.float32)
+            self._memories = SlotMemory(initial, worker_index)
         is_reserve = not worker_index and self.run.training.env_runners > 0
         self.envs = self._make_envs(self._num_envs, config.inputs.pool, join=not is_reserve)
         if config.measure_returns:
@@ -97,11 +105,12 @@ class BatchEnvRunner(EnvRunner):
 
     def forward(self, observation: Arrays) -> Tensors:
         """Run the module on a raw observation, without gradients."""
-        return self.module.forward_exploration(self.module_input(observation))
+        return self.module.forward_exploration(self.module_input(observation, self.memory))
 
-    def module_input(self, observation: Arrays) -> dict[str, Tensors]:
-        """Give a raw observation as the module takes it: normalised, and as tensors."""
-        return {Columns.OBS: as_tensors(self._normalization.apply(observation))}
+    def module_input(self, observation: Arrays, memory: Floats | None = None) -> dict[str, Any]:
+        """Give a raw observation and the memory before it as the module takes them: normalised tensors."""
+        inputs = {Columns.OBS: as_tensors(self._normalization.apply(observation))}
+        return inputs if memory is None else inputs | {Columns.STATE_IN: torch.from_numpy(memory)}
 
     def sample(
         self, *, plan: Plan, weights: Arrays | ray.ObjectRef | None = None, shares: int = 1
@@ -123,8 +132,14 @@ class BatchEnvRunner(EnvRunner):
         while left > 0:
             if self.begin(plan, rng):
                 self._episodes.restart()
+                if self._memories:
+                    self._memories.clear()
             fragment = self._roll_out(left, plan, rng)
             batch = self.to_batch(fragment, plan)
+            if self._memories:
+                last = fragment.transitions[-1]
+                batch[EPISODE] = np.tile(self._memories.episodes[last.slots], len(fragment))
+                self._memories.keep(fragment.decisions[-1].memory, last)
             taken = fragment.taken
             batches.append(batch if taken.all() else rows_of(batch, taken))
             left -= int(taken.sum())
@@ -140,12 +155,14 @@ class BatchEnvRunner(EnvRunner):
         rng = held_out_rng("validation", self.run.evaluation.seed)
         ended: list[Floats] = []
         counted = np.zeros(episodes, dtype=bool)  # a slot's later episodes would favour short ones
+        memories = SlotMemory(policy.initial_memory(episodes, self.task.num_agents))
         try:
             while len(ended) < episodes:
                 envs.start_episodes(rng)
                 before = envs.observe()
-                action = policy.mean_action(before)
+                action, memory = policy.step(before, memories.recall(envs.slots, len(before["active"])))
                 step = envs.step(action, action)
+                memories.keep(memory, step)
                 log.add(before, action, step, before if step.terminated.all() else envs.observe())
                 slots = step.slots[step.done & ~step.lost]
                 ended += list(log.take_ended()[~counted[slots]])
@@ -194,10 +211,14 @@ class BatchEnvRunner(EnvRunner):
     def _roll_out(self, samples: int, plan: Plan, rng: np.random.Generator) -> Fragment:
         """Step until there are enough samples or an episode ends."""
         fragment = Fragment([self.envs.observe()])
+        if self._memories:
+            envs = len(fragment.observations[0]["active"])
+            self.memory = fragment.memory = self._memories.recall(self.envs.slots, envs)
         while True:
             before = fragment.observations[-1]
             decision = self.act(before, plan, rng, len(fragment))
             transition = self.envs.step(decision.action, decision.mean_action)
+            self.memory = decision.memory
             fragment.decisions.append(decision)
             fragment.transitions.append(transition)
             if not transition.terminated.all():

@@ -16,11 +16,13 @@ class Decision:
         action: The action that is taken, with exploration, (envs, agents, dimensions).
         mean_action: The action without exploration, of the same shape.
         extras: Whatever else the algorithm wants to have in `to_batch`, such as the critic's values.
+        memory: The actor's memory after this step, if it has one.
     """
 
     action: Floats
     mean_action: Floats
     extras: Arrays = field(default_factory=dict)
+    memory: Floats | None = None
 
 
 @dataclass
@@ -31,11 +33,13 @@ class Fragment:
         observations: Not normalised. There is one more than there are steps, unless all episodes terminated.
         decisions: What the policy did in each step.
         transitions: What the environments answered in each step.
+        memory: The actor's memory before the first step, if it has one.
     """
 
     observations: list[Arrays] = field(default_factory=list)
     decisions: list[Decision] = field(default_factory=list)
     transitions: list[Transition] = field(default_factory=list)
+    memory: Floats | None = None
 
     def __len__(self) -> int:
         return len(self.decisions)
@@ -54,6 +58,11 @@ class Fragment:
     def acted_on(self) -> Arrays:
         """The observation before each step, (steps * envs, ...)."""
         return _joined(self.observations[: len(self)])
+
+    @property
+    def remembered(self) -> Floats | None:
+        """The actor's memory before each step, (steps * envs, ...), if it has one."""
+        return None if self.memory is None else np.concatenate([self.memory, *self.stacked("memory")[:-1]])
 
     @property
     def following(self) -> Arrays:

@@ -13,7 +13,7 @@ from wind_rllib.core.intervals import interval, percent
 from wind_rllib.files.clock import HOURS_A_YEAR
 from wind_rllib.loads.model import COMPONENTS
 from wind_rllib.tasks.lifetime.economy import PricedCases
-from wind_rllib.tasks.lifetime.env import LifetimeEpisodes, LifetimeScenario
+from wind_rllib.tasks.lifetime.env import LifetimeEpisodes, LifetimeScenario, first_yaw
 
 if TYPE_CHECKING:
     from wind_rllib.tasks.yaw.controller.policy import YawPolicy
@@ -119,7 +119,4 @@ class HeldOutCases:
 
 def policy_yaw(scenario: LifetimeScenario, policy: "YawPolicy", episodes: LifetimeEpisodes) -> Floats:
     """Give a policy's degrees from the true wind in each episode's first step, from its own sensors."""
-    env = scenario.for_evaluation().make_env(policy.is_local)
-    env.reset(episodes)
-    plant = env.plant
-    return (plant.yaw + env.observer.turn(policy.act(env.observe()), plant.heading)) * plant.cases.active
+    return first_yaw(scenario, episodes, policy.steering(), policy.is_local)

@@ -18,7 +18,7 @@ Act = Callable[[Arrays], Floats]  # from a batch of observations to actions, (fa
 
 
 class YawController:
-    """Call `step` every `step_seconds`. It keeps the filters and history that the policy was trained with.
+    """Call `step` every `step_seconds`. It keeps the filters, history and memory as in training.
 
     Attributes:
         step_seconds: The time between two steps.
@@ -31,7 +31,7 @@ class YawController:
         sensors = policy.sensors_on(farm)
         sensors.channels = [channel for channel in sensors.channels if not channel.settings.privileged]
         self._farm = farm
-        self._act: Act = policy.act
+        self._policy = policy
         self._observer = Observer(farm, policy.description.env, sensors, policy.is_local)
         # Noisy readings stray outside the training wind all the time, and did so in training.
         self._check_wind = None if sensors.is_noisy else policy.check_wind
@@ -42,6 +42,7 @@ class YawController:
     def reset(self) -> None:
         """Forget past readings."""
         self._observer.reset(self._farm.x[None], self._farm.y[None])
+        self._act = self._policy.steering()
 
     def step(
         self, heading: ArrayLike, readings: Mapping[str, ArrayLike], running: ArrayLike | None = None

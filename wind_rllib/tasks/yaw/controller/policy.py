@@ -1,16 +1,15 @@
 """A policy that steers a farm."""
 
 from collections import deque
-from typing import ClassVar
+from functools import cached_property
+from typing import TYPE_CHECKING, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wind_rllib.arrays import Arrays, Floats
-from wind_rllib.core.networks.actor_critic import check_own_actor
 from wind_rllib.core.networks.settings import shapes_of
-from wind_rllib.core.policy import Description, Policy
-from wind_rllib.core.user_code import UserCode
+from wind_rllib.core.policy import Description, Follower, Policy
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.plant.episodes import Episodes
@@ -25,7 +24,11 @@ from wind_rllib.wakes import wake_model
 from wind_rllib.wakes.base import WakeModel
 from wind_rllib.wind.conditions import Wind
 
+if TYPE_CHECKING:
+    from wind_rllib.core.networks.actor_critic import Actor
+
 SETTLED_STEPS = 10  # whose mean yaw is the answer for steady wind
+MEMORY_STEPS = 40  # that a memory gets to settle
 MOST_STEPS = 1000
 
 
@@ -44,10 +47,15 @@ class YawPolicy(Policy):
     description: YawDescription
     extra_features = 0  # that a subclass adds to each turbine's, beyond those of `Observer`
 
-    @property
+    @cached_property
     def is_local(self) -> bool:
-        """Whether each turbine acts on its own row of the observation alone."""
-        return self.description.network.actor == "local"
+        """Whether the actor reads the entry `local`, for which each turbine needs a wind speed of its own."""
+        shapes, network = self.description.shapes, self.description.network
+        if network.has_own_actor and network.shared_weights and "local" in shapes:  # perhaps for the critic
+            from wind_rllib.core.networks.trials import needs_entry  # loads torch
+
+            return needs_entry(cast("Actor", self._actor), shapes, "local")
+        return network.actor == "local" or not network.shared_weights
 
     def yaw(
         self, farm: Farm, wind_direction: ArrayLike, wind_speed: ArrayLike, turbulence_intensity: ArrayLike
@@ -55,7 +63,7 @@ class YawPolicy(Policy):
         """Give the yaw offsets for steady, exactly known wind.
 
         A policy that acts over many steps, or reads the flow within the farm, is run in the `gch` model on
-        exact readings until it has had time to settle.
+        exact readings until it has had time to settle. Its memory starts empty, and settles too.
 
         Args:
             farm: Any farm, unless the policy has weights for each turbine.
@@ -81,16 +89,16 @@ class YawPolicy(Policy):
         """
         return YawController(self, farm)
 
-    def act(self, observation: Arrays) -> Floats:
-        """Give the mean action for a batch of observations, (farms, turbines), in double precision."""
-        return self.mean_action(observation)[..., 0].astype(float)
+    def steering(self) -> Act:
+        """Make a function from one step's observations after another to actions, (farms, turbines)."""
+        return _Steering(self)
 
     def steady_yaw(
         self, farm: Farm, wind: Wind, model: WakeModel | None = None, act: Act | None = None
     ) -> Floats:
         """Do the work of `yaw`, for checked wind, perhaps in another `model` or with another `act`."""
         self.check_farm(farm)
-        act = act or self.act
+        act = act or self.steering()
         settings = self.description.env
         sensors = self.sensors_on(farm)
         if not len(wind):
@@ -105,6 +113,7 @@ class YawPolicy(Policy):
         model = model or wake_model("gch", farm)
         env = FarmEnv(PlantSettings(farm, model, settings.for_evaluation(), sensors.settings), self.is_local)
         steps = int(3 * settings.yaw_limit / settings.largest_turn) + max(sensors.settings.history, default=0)
+        steps += MEMORY_STEPS * self.description.network.has_memory
         steps = min(steps + 2 * SETTLED_STEPS, MOST_STEPS) if settings.episode_steps > 1 else 1
         env.reset(Episodes.steady(farm, wind, steps))
         recent: deque[Floats] = deque(maxlen=SETTLED_STEPS)
@@ -134,9 +143,13 @@ class YawPolicy(Policy):
             )
         if description.trained_on:
             description.trained_on.check_farm(farm)
-        if len(farm) != turbines and isinstance(description.network.actor, UserCode):
+        if len(farm) != turbines and description.network.has_own_actor:
+            from wind_rllib.core.networks.trials import check_own_actor  # loads torch
+
             shapes = {name: (len(farm), *shape[1:]) for name, shape in description.shapes.items()}
-            check_own_actor(shapes, description.network, description.action_dimensions, self._actor)
+            check_own_actor(
+                shapes, description.network, description.action_dimensions, cast("Actor", self._actor)
+            )
         if not description.sensors.grid.privileged:
             space = Observer(farm, description.env, self.sensors_on(farm), self.is_local).space
             if shapes_of(space)["turbines"][1] != features - self.extra_features:
@@ -147,6 +160,20 @@ class YawPolicy(Policy):
     def sensors_on(self, farm: Farm) -> Sensors:
         """Place the instruments that the policy was trained with on a farm."""
         return Sensors(farm, self.description.sensors, anemometers=self.is_local)
+
+
+class _Steering(Follower):
+    """Gives each turbine's one number, in double precision.
+
+    An actor whose training episodes had one step has met no memory but an empty one, and is given no other.
+    """
+
+    _policy: YawPolicy
+
+    def __call__(self, observation: Arrays) -> Floats:
+        if self._policy.description.env.episode_steps == 1:
+            self._memory = None
+        return super().__call__(observation)[..., 0].astype(float)
 
 
 def _rounded(yaw: Floats) -> Floats:

@@ -13,7 +13,7 @@ from wind_rllib.tasks.yaw.env.farm_env import FarmEnv, Outcome
 from wind_rllib.tasks.yaw.env.scenario import YawScenario
 from wind_rllib.wakes.base import MAX_YAW, Cases, Flow, Simulation
 
-if TYPE_CHECKING:  # `optimize` has no use for torch
+if TYPE_CHECKING:
     from wind_rllib.tasks.yaw.controller.policy import YawPolicy
 
 
@@ -48,7 +48,8 @@ def net_power(scenario: YawScenario, rollout: Rollout) -> float:
 
 def run_policy(scenario: YawScenario, episodes: Episodes, policy: "YawPolicy") -> Rollout:
     """Run a policy without noise, on the scenario's sensors."""
-    return run_in_env(scenario, episodes, lambda env: env.step(policy.act(env.observe())), policy.is_local)
+    act = policy.steering()
+    return run_in_env(scenario, episodes, lambda env: env.step(act(env.observe())), policy.is_local)
 
 
 def replay(
