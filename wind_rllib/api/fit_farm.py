@@ -53,23 +53,42 @@ def fit_farm(
     Raises:
         InputError: If a key, a value or a file cannot be used, or `out` already holds a fit.
     """
-    given = [scada] if isinstance(scada, str | os.PathLike) else scada
-    if hasattr(given, "columns"):  # iterating a DataFrame would give its titles as the files' names
-        raise InputError("scada: give files, not a table in memory. Write it with to_parquet first.")
-    if out is not None and is_uri(os.fspath(out)):
-        raise InputError(f"out: a fit is written to a local folder, not to {out}.")
-    sources = [Path(one) for one in given]
+    sources = local_sources(scada, out)
     with showing_progress():
         settings = read_settings(overrides)
         paths = scada_files(sources, settings.farm)
-        folder = cluster.lasting_path(Path(out or f"{sources[0].name.split('.')[0]}-farm-fit"))
-        for name in FILE_NAMES:
-            if (folder / name).exists():
-                raise InputError(f"--out {folder}: already holds {name}. Choose another folder.")
-        check_writable(folder)
+        folder = free_folder(out, sources[0], "farm-fit", FILE_NAMES)
         files, summary = fit_files(paths, settings, folder.name)
         for name, content in files.items():
             write_atomically(folder / name, content)
         say(f"\n{summary}\n\nReport: {folder / REPORT_FILE}")
         say(f"Next: wind-rllib train {folder / CONFIG_FILE}")
     return Fit(folder, folder / CONFIG_FILE, json.loads(files[fitted.FILE_NAME]))
+
+
+def local_sources(scada: LocalPath | Sequence[LocalPath], out: LocalPath | None) -> list[Path]:
+    """List the SCADA's files and folders.
+
+    Raises:
+        InputError: If `scada` is a table in memory, or `out` is a bucket.
+    """
+    given = [scada] if isinstance(scada, str | os.PathLike) else scada
+    if hasattr(given, "columns"):  # iterating a DataFrame would give its titles as the files' names
+        raise InputError("scada: give files, not a table in memory. Write it with to_parquet first.")
+    if out is not None and is_uri(os.fspath(out)):
+        raise InputError(f"out: this is written to a local folder, not to {out}.")
+    return [Path(one) for one in given]
+
+
+def free_folder(out: LocalPath | None, source: Path, ending: str, file_names: Sequence[str]) -> Path:
+    """Give the folder to write to, by default `source`'s name with an ending.
+
+    Raises:
+        InputError: If it holds any of these files, or cannot be written.
+    """
+    folder = cluster.lasting_path(Path(out or f"{source.name.split('.')[0]}-{ending}"))
+    for name in file_names:
+        if (folder / name).exists():
+            raise InputError(f"--out {folder}: already holds {name}. Choose another folder.")
+    check_writable(folder)
+    return folder

@@ -20,6 +20,7 @@ RESTING_SECONDS = 86_400.0  # the same for a signal that often rests, as a nacel
 LASTING_SECONDS = 7200.0
 # The speed that the power implies may be this share below the anemometer's: once, and for hours on end.
 SHORTFALLS = (0.10, 0.05)
+AT_LIMIT = 0.05  # of a logged power limit; power that is this close to it is held there
 PITCHED = 4.0  # degrees beyond fine pitch, at partial load
 MISALIGNED = 15.0  # degrees of mean vane angle
 
@@ -141,6 +142,9 @@ def _judge_power(scada: Scada, own: dict[str, Floats], farm_load: Floats, causes
     expected = curve.power(speed) if curve else farm_load / 2
     _mark(causes, stopped & (expected > WORTH_RUNNING), Cause.DOWNTIME)
     _mark(causes, stopped, Cause.CALM)
+    if "power_limit" in own:
+        at_limit = np.abs(own["power"] - own["power_limit"]) < AT_LIMIT * own["power_limit"]
+        _mark(causes, at_limit & (load < 0.95), Cause.CURTAILMENT)
     if "pitch" in own:
         partial = (load > 0.1) & (load < 0.6)
         fine = quantile(np.where(partial & (causes == Cause.NORMAL), own["pitch"], np.nan), 0.3)

@@ -106,6 +106,10 @@ def find_columns(piece: Piece, turbines: Turbines, notices: list[str]) -> list[C
     if any(meaning.signal == "turbine" for meaning in plain.values()) and _has_readings(plain.values()):
         return _chosen(piece, plain, None)
     if wide := _by_turbine(piece, meanings, turbines, notices):
+        shared = {index: meaning for index, meaning in plain.items() if meaning.signal == "toggle"}
+        for own in wide.values():
+            if all(meaning.signal != "toggle" for meaning in own.values()):
+                own |= shared
         return [column for place, own in wide.items() for column in _chosen(piece, own, place)]
     if not _has_readings(plain.values()):
         raise InputError(
@@ -218,6 +222,8 @@ def _chosen(piece: Piece, meanings: dict[int, Meaning], turbine: int | None) -> 
             raise InputError(f"{piece.path}: the columns {titles} could all be the {key}. Set columns.{key}.")
         unit = unit_word(piece.settings.units.get(key, meanings[best[0]].unit))
         if unit and unit not in signal.units:
+            if key == "power_limit" and key not in piece.settings.columns:  # often in per cent
+                continue
             raise InputError(
                 f"{piece.path}: the unit '{unit}' of '{piece.header[best[0]]}' is not known. "
                 f"Set units.{key} to one of: {', '.join(signal.units)[:100] or 'none; it has no unit'}."

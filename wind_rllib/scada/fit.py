@@ -11,16 +11,15 @@ from wind_rllib.scada import calibration
 from wind_rllib.scada.cleaning import WEAK_WAKE, Cause, Cleaned
 from wind_rllib.scada.fitted import Estimate, FittedFarm, FittedWakes, HeldOut, Jump
 from wind_rllib.scada.noise import estimate_noise
-from wind_rllib.scada.northing import Match, Sightings, shared_drift, shared_offsets
+from wind_rllib.scada.northing import Match, Sightings, shared_drift, shared_offsets, shift_by_day
 from wind_rllib.scada.operation import annual_energy, producing_travel
 from wind_rllib.scada.patterns import Model, Pattern, Wakes, behind, telling_rows
 from wind_rllib.scada.records import Scada, quantile
 from wind_rllib.scada.speeds import RotorSpeeds, free_stream
-from wind_rllib.scada.vanes import SMALLEST_JUMP, Vanes, align, consensus
+from wind_rllib.scada.vanes import SMALLEST_JUMP, align, consensus
 from wind_rllib.wind.conditions import Wind
 
 LARGEST_ERROR = 2.5  # degrees; an offset with a larger standard error is not claimed
-TOGETHER_DAYS = 7  # jumps that are this close may be one campaign of recalibration
 
 
 @dataclass(frozen=True)
@@ -53,8 +52,7 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
     """
     scada = cleaned.scada
     speeds = RotorSpeeds.of(cleaned, farm)
-    vanes = align(cleaned.only("direction"), scada.days)
-    vanes = _about_their_median(vanes)
+    vanes = align(cleaned.only("direction"), scada.days).about_their_median()
     aligned = vanes.aligned(cleaned.only("direction"), scada.days)
     running = consensus(aligned)
     # In calms and stops a nacelle does not follow the wind, so those directions are a last resort.
@@ -67,24 +65,24 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
     rows, typical = telling_rows(speeds.by_power, running, farm)
     model = Model(farm, typical)
     sightings = Sightings(np.log(speeds.by_power[rows]), running[rows], scada.days[rows])
-    breaks = _breaks(vanes)
+    breaks = vanes.breaks()
     wakes = Wakes()
-    matches = shared_offsets(sightings, model, wakes, len(scada.dates), breaks)
+    matches = shared_offsets(sightings, model.pattern, wakes, len(scada.dates), breaks)
     fitted = None
-    if np.isfinite(_by_day(matches)).any():
+    if np.isfinite(shift_by_day(matches)).any():
         say("Calibrating the wake model")
-        true = direction + _by_day(matches)[scada.days]
+        true = direction + shift_by_day(matches)[scada.days]
         intensity = float(
             quantile(free_stream(cleaned, speeds, true, model.ratios(wakes)).turbulence_intensity[rows])
         )
         measured = intensity if intensity > 0 else None
         sightings = _in_usual_wakes(sightings, cleaned.due_to(*WEAK_WAKE)[rows], true[rows], farm)
         wakes = calibration.fitted_to(_pattern(sightings, matches, scada.seconds[rows])[0], model, measured)
-        matches = shared_offsets(sightings, model, wakes, len(scada.dates), breaks)
-        if np.isfinite(_by_day(matches)).any():
+        matches = shared_offsets(sightings, model.pattern, wakes, len(scada.dates), breaks)
+        if np.isfinite(shift_by_day(matches)).any():
             wakes, fitted = _calibrated(*_pattern(sightings, matches, scada.seconds[rows]), model, measured)
 
-    shared = _by_day(matches)
+    shared = shift_by_day(matches)
     ratios = model.ratios(wakes if fitted else replace(wakes, direction_spread=15.0))
     wind = free_stream(cleaned, speeds, (direction + (shared[scada.days] if fitted else 0)) % 360, ratios)
     offsets = wrap(vanes.offsets + shared[:, None])
@@ -110,30 +108,6 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
     return FarmFit(stored, wind, offsets, wrap(vanes.daily + shared[:, None]), ratios, rows)
 
 
-def _about_their_median(vanes: Vanes) -> Vanes:
-    """If the wakes tell nothing, the best guess is that the median turbine is right."""
-    middle = np.nan_to_num(consensus(vanes.offsets[-1:])[0])
-    return replace(vanes, offsets=vanes.offsets - middle, daily=vanes.daily - middle)
-
-
-def _breaks(vanes: Vanes) -> list[int]:
-    """The days on which most turbines jump, or all but one."""
-    offsets = vanes.offsets[:, np.isfinite(vanes.offsets[0])]
-    jumps = np.diff(offsets, axis=0, prepend=offsets[:1]) != 0
-    breaks: list[int] = []
-    for day in sorted(np.flatnonzero(jumps.any(axis=1)), key=lambda day: -jumps[day].sum()):
-        together = jumps[max(day - 1, 0) : day + 2].any(axis=0)
-        if (~together).sum() < max(len(together) / 2, 2) and all(
-            abs(day - one) > TOGETHER_DAYS for one in breaks
-        ):
-            breaks.append(int(day))
-    return sorted(breaks)
-
-
-def _by_day(matches: list[tuple[slice, Match]]) -> Floats:
-    return np.concatenate([np.full(period.stop - period.start, match.shift) for period, match in matches])
-
-
 def _in_usual_wakes(sightings: Sightings, weak: np.ndarray, true: Floats, farm: Farm) -> Sightings:
     """Without the turbines that stand behind one whose wake is `weak`."""
     hidden = behind(weak & np.isfinite(true)[:, None], np.nan_to_num(true), farm)
@@ -144,7 +118,7 @@ def _pattern(
     sightings: Sightings, matches: list[tuple[slice, Match]], seconds: Floats
 ) -> tuple[Pattern, list[str]]:
     """The pattern by true direction and month, and the months' names."""
-    true = sightings.direction + _by_day(matches)[sightings.days]
+    true = sightings.direction + shift_by_day(matches)[sightings.days]
     known = np.isfinite(true)
     blocks, names = calibration.time_blocks(seconds[known])
     return Pattern.of(sightings.log_speed[known], true[known], blocks), names

@@ -1,11 +1,12 @@
 """The offset that all directions share, from where the wakes fall."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wind_rllib.arrays import Floats, Ints, wrap
-from wind_rllib.scada.patterns import Model, Pattern, Wakes, shape_of, turned
+from wind_rllib.scada.patterns import Pattern, Wakes, shape_of, turned
 from wind_rllib.scada.records import ratio
 from wind_rllib.scada.steps import changes, cheapest_path, periods
 
@@ -57,13 +58,13 @@ class Sightings:
 
 
 def shared_offsets(
-    sightings: Sightings, model: Model, wakes: Wakes, days: int, breaks: list[int]
+    sightings: Sightings, pattern: Callable[[Wakes], Floats], wakes: Wakes, days: int, breaks: list[int]
 ) -> list[tuple[slice, Match]]:
     """Find the shared offset, and the days on which it jumps.
 
     Args:
         sightings: The measurements.
-        model: The farm's.
+        pattern: Gives a wake model's pattern of the farm, as `Model.pattern` does.
         wakes: The best that is known of its constants.
         days: How many there are.
         breaks: Days on which so many turbines jump that the others cannot vouch for the offset.
@@ -71,9 +72,7 @@ def shared_offsets(
     Returns:
         Periods of days that cover them all, each with its match.
     """
-    templates = [
-        model.pattern(replace(wakes, expansion=wakes.expansion * one)) for one in (1, *OTHER_EXPANSIONS)
-    ]
+    templates = [pattern(replace(wakes, expansion=wakes.expansion * one)) for one in (1, *OTHER_EXPANSIONS)]
     costs = _daily_costs(sightings, templates[0], days)
     gains = -costs.min(axis=1)
     suspects = changes(cheapest_path(costs, JUMP_DAYS * gains[gains > 0].mean())) if (gains > 0).any() else []
@@ -101,6 +100,11 @@ def shared_offsets(
     )
     chosen = [first if second.doubt else second for first, second in zip(matches, again, strict=True)]
     return list(zip(periods(starts, days), chosen, strict=True))
+
+
+def shift_by_day(matches: list[tuple[slice, Match]]) -> Floats:
+    """Give each day's shared offset in degrees, or NaN where it is in doubt, from `shared_offsets`."""
+    return np.concatenate([np.full(period.stop - period.start, match.shift) for period, match in matches])
 
 
 def match(sightings: Sightings, templates: list[Floats]) -> Match:

@@ -30,7 +30,7 @@ PIECE_CELLS = 4_000_000
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WHOLE = (b"PK\x03\x04", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")  # archives, workbooks and UTF-16
 _NUMBER = Quantity("value", ())
-_FLAGS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_FLAGS = {"true": "1", "yes": "1", "on": "1", "false": "0", "no": "0", "off": "0"}
 
 
 class Piece(Table):
@@ -51,7 +51,7 @@ class Piece(Table):
         self._cells = replace(cells, line_of=lambda row: cells.line_of(row) + count)
 
     def values(self, column: int, is_flag: bool = False) -> Floats:
-        """Read a column of numbers, with NaN for a missing one. A flag may also be true, false, yes or no."""
+        """Read a column of numbers, with NaN for a missing one. A flag may be a word, as in `_FLAGS`."""
         text = self._cells.columns[column]
         if is_flag:
             text = pc.utf8_lower(text)

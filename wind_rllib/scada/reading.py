@@ -20,7 +20,7 @@ from wind_rllib.scada.records import Scada
 from wind_rllib.scada.signals import in_our_units, with_direction
 from wind_rllib.scada.titles import SIGNALS
 
-FLAGS = ("available", "curtailed")
+FLAGS = ("available", "curtailed", "toggle", "steering")
 NO_READING = (-999.0, -999.9, -999.99, -9999.0, -99999.0, 99999.0)
 LONGEST_STEP = 3600.0  # s
 MOST_READINGS = 200_000_000  # times times turbines

@@ -42,6 +42,10 @@ class Scada:
         """The date of each of `days`, such as 2024-01-31."""
         return [str(day) for day in np.unique(self.seconds // DAY).astype(int).astype("datetime64[D]")]
 
+    def during(self, times: Bools) -> "Scada":
+        """Keep the times that are marked, shape (times,)."""
+        return Scada(self.seconds[times], self.step, {key: one[times] for key, one in self.signals.items()})
+
     def steps_in(self, seconds: float) -> int:
         """Give the number of logging intervals in so many seconds, and at least one."""
         return max(round(seconds / self.step), 1)

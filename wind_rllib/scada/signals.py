@@ -25,6 +25,8 @@ def in_our_units(scada: Scada, without_unit: set[str]) -> Scada:
     signals = dict(scada.signals)
     if "power" in signals:
         signals["power"] = _watts(signals["power"], "power" in without_unit)
+        if "power_limit" in without_unit & signals.keys():
+            signals["power_limit"] = _like_power(signals["power_limit"], signals["power"])
     for key in signals.keys() & {"direction", "nacelle"} & without_unit:
         if 3 < np.nanmax(np.abs(signals[key])) < 2 * np.pi + 0.01:
             raise InputError(f"Every {key} is below 6.3, as in radians. Set units.{key} to rad or deg.")
@@ -111,6 +113,12 @@ def _is_shared(degrees: Floats) -> bool:
 def _is_relative(degrees: Floats) -> bool:
     sample = _sample(degrees)
     return bool(np.mean(np.abs(wrap(sample[np.isfinite(sample)])) < VANE_RANGE) > 0.9)
+
+
+def _like_power(limit: Floats, watts: Floats) -> Floats:
+    """A power limit in W, from the unit that brings its largest value nearest to the largest power."""
+    share = max(float(np.nanmax(limit) / np.nanmax(watts)), 1e-12)
+    return limit * np.float32(min(POWERS.values(), key=lambda factor: abs(np.log(share * factor))))
 
 
 def _watts(power: Floats, is_without_unit: bool) -> Floats:

@@ -79,6 +79,9 @@ SIGNALS = dict(
         _signal(
             "status", "status state status_code turbine_status operating_state turbine_state wtur_tur_st"
         ),
+        _signal("power_limit", "power_limit active_power_limit turbine_power_limit", POWERS),
+        _signal("toggle", "toggle toggle_on toggle_state toggle_status toggle_flag toggle_signal"),
+        _signal("steering", "steering is_steering steered"),
     ]
 )
 EXTREMES = {"min", "max", "minimum", "maximum", "count"}

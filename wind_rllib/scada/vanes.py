@@ -1,6 +1,6 @@
 """The turbines' directions against each other. This leaves open the one offset that all of them share."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ JUMP_PENALTY = (30.0, 25.0)  # degree-days: at least, and for each degree of sca
 FEWEST_IN_DAY = 6  # readings, unless the log is sparse
 WIDEST_SCATTER = 20.0  # degrees; a direction that strays more from the others' is not the wind's
 COMPARED_DAYS = 21  # either side of a jump
+TOGETHER_DAYS = 7  # jumps that are this close may be one campaign of recalibration
 PASSES = 3
 
 
@@ -36,6 +37,24 @@ class Vanes:
     def aligned(self, direction: Floats, days: Ints) -> Floats:
         """Add the offsets to directions of shape (times, turbines), whose `days` have shape (times,)."""
         return direction + self.offsets.astype(np.float32)[days]
+
+    def about_their_median(self) -> "Vanes":
+        """Take the median turbine to be right, which is the best guess if the wakes tell nothing."""
+        middle = np.nan_to_num(consensus(self.offsets[-1:])[0])
+        return replace(self, offsets=self.offsets - middle, daily=self.daily - middle)
+
+    def breaks(self) -> list[int]:
+        """List the days on which most turbines jump, or all but one."""
+        offsets = self.offsets[:, np.isfinite(self.offsets[0])]
+        jumps = np.diff(offsets, axis=0, prepend=offsets[:1]) != 0
+        breaks: list[int] = []
+        for day in sorted(np.flatnonzero(jumps.any(axis=1)), key=lambda day: -jumps[day].sum()):
+            together = jumps[max(day - 1, 0) : day + 2].any(axis=0)
+            if (~together).sum() < max(len(together) / 2, 2) and all(
+                abs(day - one) > TOGETHER_DAYS for one in breaks
+            ):
+                breaks.append(int(day))
+        return sorted(breaks)
 
 
 def consensus(direction: Floats) -> Floats:

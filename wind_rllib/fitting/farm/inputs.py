@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -44,12 +45,20 @@ class FitSettings(ScadaReading):
     farm: FarmSettings
 
 
+KeysT = TypeVar("KeysT", bound=FitSettings)
+
+
 def read_settings(overrides: Sequence[str]) -> FitSettings:
+    """Read the `key=value` words of `fit farm`."""
+    return read_keys(FitSettings, overrides)
+
+
+def read_keys(kind: type[KeysT], overrides: Sequence[str]) -> KeysT:
     """Read `key=value` words. Paths become absolute, since the written config may be used from any folder."""
     given = parse_overrides(overrides, ("farm.layout", "farm.turbine"))
     if not nest(given).get("farm") or not given.get("farm.layout"):
         raise InputError("farm.layout: give the turbines' names and positions, as in farm.layout=farm.csv.")
-    settings = settings_from(FitSettings, overrides)
+    settings = settings_from(kind, overrides)
     paths = {
         key: str(Path(name).expanduser().resolve())
         for key, is_file in (("layout", looks_like_file), ("turbine", is_turbine_file))
@@ -92,9 +101,14 @@ def known_farm(settings: FarmSettings) -> tuple[Layout, Farm | None]:
     return layout, None
 
 
+def turbine_names(layout: Layout, farm: Farm | None) -> list[str]:
+    """List the names of what `known_farm` gives."""
+    return list(farm.names) if farm else layout.names or [str(place) for place in range(len(layout.x))]
+
+
 def read_records(paths: list[Path], layout: Layout, farm: Farm | None, settings: FitSettings) -> Scada:
     """Read the SCADA, in which a turbine may go by any of its names in the layout."""
-    names = list(farm.names) if farm else layout.names or [str(place) for place in range(len(layout.x))]
+    names = turbine_names(layout, farm)
     aliases = {
         other: name for column in layout.other_names for other, name in zip(column, names, strict=True)
     }
