@@ -7,6 +7,7 @@ import time
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 
 import numpy as np
 import psutil
@@ -20,7 +21,7 @@ from wind_rllib.files.storage import Storage
 from wind_rllib.plant.plant import Plant
 from wind_rllib.plant.settings import ScadaSettings
 from wind_rllib.site.plant_models import plant_model
-from wind_rllib.tasks.field.evaluation.curves import TABLES, travel_curves
+from wind_rllib.tasks.field.evaluation.curves import TABLES, TravelCurves, travel_curves
 from wind_rllib.tasks.field.evaluation.results import metrics
 from wind_rllib.tasks.field.evaluation.summary import gain_text
 from wind_rllib.tasks.loading import build_task, load_config
@@ -33,6 +34,8 @@ HELD_OUT = "empirical-gauss"
 FEWER = "evaluation.validation_episodes=120", "evaluation.test_episodes=120"
 CALIBRATED = {"shared_vane_bias": 0.5, "own_vane_bias": 1, "misaligned_vanes": 0}
 QUIET = {"quiet_modes": 1, "quiet_turbines": 0.4, "power_limit": (0.15, 0.4), "announced_limits": 0}
+SCHEMES = {preset: [preset] for preset in ("field-gnn-ppo", "field-ippo", "field-alternating")}
+SCHEMES["field-gnn-gru"] = ["field-gnn-ppo", "network.memory=gru"]
 
 
 @cache
@@ -53,21 +56,21 @@ def trained(name, preset, *overrides, reuse=False):
         task = task_of(preset, *overrides)
         state = TrainingState()
         common.fresh(name).mkdir()
+        began = time.process_time()
         with (
             pool_of(task) as pool,
             closing(task.validator(Compute(pool=pool))) as validator,
             closing(Tracker(task.config, folder, state)) as tracker,
         ):
             Training(task, validator, pool, Storage(folder), state, tracker).run()
+        (folder / "minutes.txt").write_text(f"{(time.process_time() - began) / 60:.1f}")
     return wr.load_policy(folder)
 
 
-def grid_policy(seed, reuse=True):
+def grid_policy(seed, preset=GRID, *overrides, name=None):
     # With iterations alone as the budget, the result does not depend on the machine.
-    iterations = f"stop.iterations={task_of(GRID).config.stop.iterations}"
-    return trained(
-        f"{GRID}-{seed}", GRID, f"seed={seed}", iterations, "training.workers=1", *FEWER, reuse=reuse
-    )
+    words = f"seed={seed}", f"stop.iterations={task_of(preset).config.stop.iterations}", "training.workers=1"
+    return trained(f"{name or preset}-{seed}", preset, *words, *FEWER, *overrides, reuse=True)
 
 
 def makers_of(task, policies, baselines):
@@ -137,6 +140,31 @@ def compare_on(task, seeds):
         times = [cell(lead["times"], lead["times_interval"], ".2f") if lead else "" for lead in leads]
         travel, _, starts = wear(metrics(known, name))
         common.row(name, gain_text(known.gain(name)), travel, starts, *times)
+
+
+def schemes(seeds=3):
+    """PPO's schemes on field-grid-16 against the rule, `closed-loop` and fitted-Q, at equal travel."""
+    task = task_of(GRID, *FEWER)
+    trial = task.test.in_model(plant_model(task.config, task.site.farm, HELD_OUT, "wake_model"))
+    rivals = {name: partial(task.tuner.baseline, name) for name in ("standard", "closed-loop")}
+    rivals["rule"] = partial(task.tuner.follower, task.make_policy({}))
+    rivals["fitted-q"] = partial(task.tuner.follower, grid_policy(0))
+    curves = travel_curves(trial, rivals, (0.85, 1.15))
+    titles = [f"Over {rival}, points" for rival in ("the rule", "`closed-loop`", "fitted-Q")]
+    common.header("Learner", "Seed", "Gain, %", "Yaw, °/h", *titles, "Minutes of one core")
+    for (name, words), seed in product(SCHEMES.items(), range(seeds)):
+        rollout = trial.run(task.tuner.follower(grid_policy(seed, *words, name=name)))
+        comparison = trial.comparison(curves.comparison.rollouts | {name: rollout})
+        both = TravelCurves(comparison, curves.labels | {name: [name]})
+        leads = [both.lead(name, [rival]) for rival in ("rule", "closed-loop", "fitted-q")]
+        common.row(
+            " ".join(f"`{word}`" for word in words),
+            seed,
+            gain_text(comparison.gain(name)),
+            f"{comparison.travel(name):.1f}",
+            *(cell(lead["points"], lead["interval"], "+.2f") for lead in leads),
+            (common.RUNS / f"{name}-{seed}/minutes.txt").read_text(),
+        )
 
 
 @contextmanager
@@ -220,4 +248,4 @@ def meandering(seeds=3):
 
 
 if __name__ == "__main__":
-    common.run_parts(__doc__, equal_travel, calibrated, four_flaws, horns_rev, step_time, meandering)
+    common.run_parts(__doc__, equal_travel, calibrated, four_flaws, schemes, horns_rev, step_time, meandering)

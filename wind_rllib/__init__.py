@@ -7,6 +7,7 @@ import gymnasium
 
 if TYPE_CHECKING:  # for editors and type checkers; `__getattr__` does the same at run time
     from wind_rllib.api.deploy import load_controller
+    from wind_rllib.api.environments import parallel_env
     from wind_rllib.api.evaluate import evaluate
     from wind_rllib.api.fit_farm import Fit, fit_farm
     from wind_rllib.api.rllib import algorithm_config
@@ -16,7 +17,6 @@ if TYPE_CHECKING:  # for editors and type checkers; `__getattr__` does the same 
     from wind_rllib.farm.farm import Farm
     from wind_rllib.optimize.table_files import load_table
     from wind_rllib.tasks.loading import load_policy
-    from wind_rllib.tasks.yaw.wrappers import parallel_env
     from wind_rllib.wakes import wake_model
     from wind_rllib.wakes.base import Cases, Flow, WakeModel
 
@@ -57,7 +57,7 @@ _MODULES = {
     "load_controller": "api.deploy",
     "load_policy": "tasks.loading",
     "load_table": "optimize.table_files",
-    "parallel_env": "tasks.yaw.wrappers",
+    "parallel_env": "api.environments",
     "train": "api.train",
     "wake_model": "wakes",
 }

@@ -17,7 +17,7 @@ from wind_rllib.plant.settings import ScadaSettings
 from wind_rllib.plant.simulator import PlantSimulator, heading_in, power_limit_in, readings_in
 from wind_rllib.plant.trial import Trial
 from wind_rllib.remote.simulators import LocalSimulators, row_of
-from wind_rllib.tasks.field.env.experience import Experience
+from wind_rllib.tasks.field.env.experience import Learning, ValueExperience
 from wind_rllib.tasks.field.values.kernel import OFFSETS
 from wind_rllib.tasks.loading import PRESETS
 from wind_rllib.wind.processes import Fixed
@@ -225,10 +225,11 @@ def test_the_values_of_headings_follow_the_true_yaw_behind_an_encoder_that_errs(
     plant = plant_of(ABREAST, 3, shared_encoder_bias=10, vane_noise=0.1, speed_noise=0.001, power_noise=0.001)
     assert np.abs(plant.heading - 270).max() > 5
     site = Site(ABREAST, plant.settings.env, plant.settings.physics)
-    experience = Experience(site, plant.heading, plant.readings)
+    experience = ValueExperience(Learning(ValueExperience), site, plant.heading, plant.readings)
     values = np.zeros((3, 12, len(OFFSETS)), np.float32)
+    experience.command(values, values)
     plant.step(plant.heading + 6)
-    experience.record(values, plant.state, plant.heading, plant.readings)
+    experience.record(plant.state, plant.heading, plant.readings)
     targets = experience.targets(values, 0.0, 0.0)[0][0]
     curve = np.polyfit(OFFSETS, targets.reshape(-1, len(OFFSETS)).T, 2)
     np.testing.assert_allclose(-curve[1] / (2 * curve[0]), 0, atol=0.5)

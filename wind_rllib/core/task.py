@@ -151,6 +151,21 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
         """
         return {}
 
+    def keep_fixed(self, weights: Arrays, action_dimensions: int) -> Arrays:
+        """Take from a policy that training starts or resumes from any part that is not trained. By default none.
+
+        Args:
+            weights: The policy's.
+            action_dimensions: Those of its description.
+
+        Returns:
+            The weights that are left for the actor to start from.
+
+        Raises:
+            RuntimeError: If the part is damaged.
+        """
+        return weights
+
     @classmethod
     def policy_class(cls) -> type[PolicyT]:
         """Import and return the class of the task's policies. By default it is the plain `Policy`."""

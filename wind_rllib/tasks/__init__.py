@@ -7,6 +7,13 @@ TASKS = {
     "field": "wind_rllib.tasks.field.task:FieldTask",
     "pitch": "wind_rllib.tasks.pitch.task:PitchTask",
     "gymnasium": "wind_rllib.tasks.gymnasium.task:GymnasiumTask",
+    "pettingzoo": "wind_rllib.tasks.pettingzoo.task:PettingZooTask",
 }
 DEFAULT_TASK = "yaw"
 DEFAULT_PRESET = "horns-rev"
+# What makes a task's PettingZoo environment from a config and its overrides.
+PARALLEL_ENVS = {
+    "yaw": "wind_rllib.tasks.yaw.wrappers:parallel_env",
+    "lifetime": "wind_rllib.tasks.yaw.wrappers:parallel_env",
+    "field": "wind_rllib.tasks.field.wrappers:parallel_env",
+}

@@ -38,9 +38,10 @@ def test_a_turbine_moves_until_the_slope_equals_the_price_and_only_if_that_pays_
 
 def test_a_heading_is_worth_what_follows_it_less_the_travel():
     outcome = 0.1 * OFFSETS[None].astype(np.float32)
-    found = dict(zip(OFFSETS, carried_back(HILL, outcome, inputs(5), 3.0)[0], strict=True))
+    surcharge = np.full(1, 0.001, np.float32)
+    found = dict(zip(OFFSETS, carried_back(HILL, outcome, inputs(5), surcharge, 3.0)[0], strict=True))
     assert found[6] == pytest.approx(0.1 * 11)  # the wind has turned by 5°, and the turbine stays
-    assert found[-18] == pytest.approx(0.1 * 6 - 0.008 * (19 + START_DEGREES))
+    assert found[-18] == pytest.approx(0.1 * 6 - 0.009 * (19 + START_DEGREES))
 
 
 def test_the_table_gains_nearly_what_one_optimised_in_gch_gains_there():

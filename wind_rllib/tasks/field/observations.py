@@ -71,7 +71,8 @@ class Observer(Frame):
     def observe(self) -> Arrays:
         """Make the observation. Call it once after each `sense`.
 
-        It sets `unit`, the watts in which each turbine's power is counted, and `price`.
+        It sets `state`, the farm as it is believed to be, `unit`, the watts in which each turbine's power is
+        counted, and `price`.
 
         Returns:
             `curves`: the model's own and downstream power at each of `OFFSETS`, if the wind turned by each
@@ -81,7 +82,7 @@ class Observer(Frame):
         site = self.site
         wind = self.wind
         fit = self.fit
-        state = State(
+        state = self.state = State(
             direction=wind.direction + fit.correction,
             deviation=wind.deviation,
             speed=np.minimum(wind.speed, site.top_speed)[:, None],

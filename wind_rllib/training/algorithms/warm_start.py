@@ -55,6 +55,14 @@ def _read(task: AnyTask, folder: Path, known: Recording) -> Arrays:
     if file is None:
         raise InputError(f"{folder}: holds no trained policy.")
     weights, description = read_tensors(file, FORMAT)
+    if (other := description.get("task", DEFAULT_TASK)) != task.config.task:
+        raise InputError(f"{file}: is a policy for a {other} task, not {task.config.task}.")
+    try:
+        weights = task.keep_fixed(weights, description.get("action_dimensions", 1))
+    except RuntimeError:
+        raise InputError(f"{file}: damaged: its weights do not fit its description.") from None
+    if not weights:
+        return {}
     _check_fit(task, weights, description, file)
     arrays = {name: values for name, values in weights.items() if name.startswith(PREFIX)}
     for name in weights.keys() - arrays.keys():
@@ -72,8 +80,6 @@ def _read(task: AnyTask, folder: Path, known: Recording) -> Arrays:
 
 def _check_fit(task: AnyTask, weights: Arrays, description: dict, file: Path) -> None:
     config = task.config
-    if (other := description.get("task", DEFAULT_TASK)) != config.task:
-        raise InputError(f"{file}: is a policy for a {other} task, not {config.task}.")
     for key in ACTOR_KEYS:
         theirs = description.get("network", {}).get(key)
         if theirs != (ours := getattr(config.network, key)):

@@ -1,6 +1,8 @@
 """Field episodes as training sees them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -11,11 +13,10 @@ from wind_rllib.core.env import Transition
 from wind_rllib.core.value_env import ValueEnv
 from wind_rllib.farm.farm import Farm
 from wind_rllib.plant.plant import Plant
-from wind_rllib.tasks.field.env.experience import Experience
+from wind_rllib.tasks.field.env.experience import Learning, ValueExperience, training_prices
 from wind_rllib.tasks.field.env.scenario import FieldScenario
 
 FEWER_VANES = 0.4  # the share of the episodes in which vanes are hidden
-PRICE_RANGE = 4.0  # the factor on the price of travel lies between this and its inverse
 LARGEST_FARM = 20  # turbines
 
 
@@ -44,26 +45,27 @@ def _part_of(scenario: FieldScenario, rng: np.random.Generator) -> FieldScenario
 
 
 class FieldEnv(ValueEnv):
-    """A batch of farms in the pairwise wake model, behind the controller that is deployed.
+    """A batch of farms behind the controller that is deployed.
 
-    Actions: each turbine's values of standing at `OFFSETS`. It moves if that pays for the travel.
-
-    Observations: see `Observer.observe`.
-
-    Reward: counterfactual, by the episode's true wind and physics; see `Experience.record`.
-
-    Episode end: all are truncated together after `env.episode_steps`.
+    Actions, observations and rewards are those of the learning's `Experience`. All episodes are truncated
+    together after `env.episode_steps`.
 
     Args:
         scenario: What episodes are drawn from.
-        site: Its farm. Of a large one, each batch of episodes gets a part; see `training_turbines`.
+        site: Its farm.
+        learning: How the run learns.
         farms: The number of environments.
+        in_parts: Whether each batch of episodes gets a part of the farm; see `training_turbines`.
     """
 
-    def __init__(self, scenario: FieldScenario, site: Site, farms: int) -> None:
-        self._scenario = replace(scenario, model=None)
+    def __init__(
+        self, scenario: FieldScenario, site: Site, learning: Learning, farms: int, in_parts: bool
+    ) -> None:
+        self._scenario = scenario
         self._site = site
+        self._learning = learning
         self._farms = farms
+        self._in_parts = in_parts
         self._running = False
 
     def start_episodes(self, rng: np.random.Generator, learning: Bools | None = None) -> bool:
@@ -71,14 +73,15 @@ class FieldEnv(ValueEnv):
             return False
         scenario = self._scenario
         site = self._site
-        if len(site.farm) > LARGEST_FARM:
+        if self._in_parts:
             scenario = _part_of(scenario, rng)
             site = Site(scenario.farm, scenario.env, scenario.physics)
-        self._plant = Plant(scenario, scenario.draw(rng, self._farms, "training"))
+        plant = self._plant = Plant(scenario, scenario.draw(rng, self._farms, "training"))
         hidden = self._hidden_vanes(site.farm.active, rng)
-        # A long budget never runs out in an episode, so each draws one of the prices that tuning may choose.
-        price = PRICE_RANGE ** rng.uniform(-1, 1, (self._farms, 1)) if site.env.budget_hours else 1.0
-        self._experience = Experience(site, self._plant.heading, self._plant.readings, hidden, price)
+        price = training_prices(site, self._farms, rng)
+        self._experience = self._learning.experience(
+            self._learning, site, plant.heading, plant.readings, hidden, price
+        )
         self._running = True
         return True
 
@@ -87,13 +90,19 @@ class FieldEnv(ValueEnv):
 
     def step(self, action: Floats, mean_action: Floats) -> Transition:
         plant = self._plant
-        plant.step(self._experience.command(action))
-        rewards, active = self._experience.record(action, plant.state, plant.heading, plant.readings)
+        plant.step(self._experience.command(action, mean_action))
+        rewards, active = self._experience.record(plant.state, plant.heading, plant.readings)
         self._running = not plant.done
         return Transition.in_lockstep(rewards, active, False, plant.done)
 
+    def assign_credit(
+        self, transitions: Sequence[Transition], observations: Arrays, gamma: float
+    ) -> tuple[Floats, Bools]:
+        rewards, complete = super().assign_credit(transitions, observations, gamma)
+        return self._experience.credit(rewards, gamma), complete
+
     def value_targets(self, last_values: Floats, gamma: float, trace: float) -> tuple[Floats, Floats]:
-        return self._experience.targets(last_values, gamma, trace)
+        return cast(ValueExperience, self._experience).targets(last_values, gamma, trace)
 
     def close(self) -> None:
         self._running = False

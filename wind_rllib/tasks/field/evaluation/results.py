@@ -114,6 +114,7 @@ def evaluate(
         "test_episodes": len(trials.test.episodes),
         "travel_budget": config.env.travel_budget,
         "budget_hours": config.env.budget_hours,
+        "toggle_resolution_percent": config.evaluation.toggle_resolution_percent,
         "controllers": controllers,
         "untrained_policy": figures_of("untrained") if policies else None,
         "annual_energy": {

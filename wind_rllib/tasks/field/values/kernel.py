@@ -77,7 +77,7 @@ def best_offsets(values: Floats, inputs: Floats, margin: float) -> Floats:
 
 
 @cached
-def carried_back(values: Floats, returns: Floats, inputs: Floats, margin: float) -> Floats:
+def carried_back(values: Floats, returns: Floats, inputs: Floats, surcharge: Floats, margin: float) -> Floats:
     """What arriving at each heading is worth, less the price of the move that the policy would then make.
 
     Args:
@@ -85,6 +85,7 @@ def carried_back(values: Floats, returns: Floats, inputs: Floats, margin: float)
         returns: What each choice turned out to be worth, (turbines, offsets).
         inputs: As for `best_offsets`, but its first row holds the degrees by which the estimated direction
             has turned since the step before.
+        surcharge: What a degree of travel costs beyond the price that the policy reckons with, (turbines,).
         margin: As for `best_offsets`.
 
     Returns:
@@ -99,7 +100,7 @@ def carried_back(values: Floats, returns: Floats, inputs: Floats, margin: float)
             yaw = F(OFFSETS[k]) + turn
             chosen = _best(values[row], fine, yaw, price, lowest, highest)
             travel = F(0) if chosen == yaw else abs(chosen - yaw) + F(START_DEGREES)
-            found[row, k] = _at(returns[row], chosen) - price * travel
+            found[row, k] = _at(returns[row], chosen) - (price + surcharge[row]) * travel
     return found
 
 
