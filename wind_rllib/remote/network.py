@@ -4,7 +4,6 @@ import ipaddress
 import json
 import os
 import re
-import resource
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -117,6 +116,10 @@ def check_endpoint(endpoint: str, keys: Keys | None) -> str:
 
 def raise_open_file_limit() -> None:
     """Let this process open as many files and sockets as the system allows it. The usual limit is 1,024."""
+    try:
+        import resource
+    except ImportError:  # Windows has no such limit
+        return
     soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
     wanted = MOST_OPEN_FILES if hard == resource.RLIM_INFINITY else min(hard, MOST_OPEN_FILES)
     if soft != resource.RLIM_INFINITY and soft < wanted:

@@ -7,30 +7,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wind_rllib.arrays import Arrays
+from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.networks.settings import shapes_of
-from wind_rllib.core.rollout import held_out_rng
-from wind_rllib.core.serving import ServesSimulators
-from wind_rllib.core.task import Compute, LearningCurve, Report, Results, Task
+from wind_rllib.core.task import LearningCurve, Report
 from wind_rllib.errors import InputError
 from wind_rllib.remote.client import Pool
 from wind_rllib.remote.simulators import LocalSimulators, Simulator, Simulators
-from wind_rllib.tasks.gymnasium.baselines import baselines
+from wind_rllib.tasks.gymnasium.baselines import Act
 from wind_rllib.tasks.gymnasium.config import GymnasiumConfig
 from wind_rllib.tasks.gymnasium.env import GymnasiumEnvs, GymnasiumSimulator
-from wind_rllib.tasks.gymnasium.evaluation import HeldOutReturns
-from wind_rllib.tasks.gymnasium.observations import BOUNDS, observation_space
+from wind_rllib.tasks.gymnasium.observations import BOUNDS, observation_space, observe, scaled_action
+from wind_rllib.tasks.gymnasium.outside import OutsideTask
 
 if TYPE_CHECKING:
     from wind_rllib.tasks.gymnasium.controller import GymnasiumPolicy
 
-EVALUATION_SLOTS = 16
-VALIDATION_EPISODES = 16
-TEST_EPISODES = 48
 
-
-class GymnasiumTask(Task[GymnasiumConfig, "GymnasiumPolicy"], ServesSimulators):
+class GymnasiumTask(OutsideTask[GymnasiumConfig, "GymnasiumPolicy"]):
     """Each number of the environment's action is an agent, and all share its reward."""
 
     config_class = GymnasiumConfig
@@ -73,33 +67,14 @@ class GymnasiumTask(Task[GymnasiumConfig, "GymnasiumPolicy"], ServesSimulators):
                 "env: this environment's spaces differ from those that the policy was trained on."
             )
 
-    def validator(self, compute: Compute) -> HeldOutReturns:
-        settings = self.config.evaluation
-        episodes = settings.validation_episodes or VALIDATION_EPISODES
-        return self._held_out(held_out_rng("validation", settings.seed), episodes, compute)
+    def control(self, act: Act, outputs: Arrays) -> Arrays:
+        action = act(observe(outputs, self.num_agents))
+        return {"action": scaled_action(action, self._spec["action_low"], self._spec["action_high"])}
 
-    def evaluate(self, policy: "GymnasiumPolicy", curve: LearningCurve, compute: Compute) -> Report:
+    def report(self, returns: dict[str, Floats], curve: LearningCurve) -> Report:
         from wind_rllib.tasks.gymnasium.report import make_report  # loads Matplotlib
 
-        episodes = self.config.evaluation.test_episodes or TEST_EPISODES
-        rng = held_out_rng("test", self.config.evaluation.seed)
-        with closing(self._held_out(rng, episodes, compute)) as test:
-            acts = {"policy": policy.mean_action, **baselines(rng)}
-            controllers = {name: test.metrics(act) for name, act in acts.items()}
-        return make_report({"test_episodes": episodes, "controllers": controllers}, self.describe(), curve)
-
-    def summarize(self, results: Results) -> str:
-        from wind_rllib.tasks.gymnasium.report import summarize
-
-        return summarize(results)
-
-    def _held_out(self, rng: np.random.Generator, episodes: int, compute: Compute) -> HeldOutReturns:
-        simulators: Simulators
-        if compute.pool and self.evaluates_in_pool:
-            simulators = compute.pool.simulators(self.simulator_kind, EVALUATION_SLOTS, join=True)
-        else:
-            simulators = LocalSimulators(self.simulator_factory(), min(EVALUATION_SLOTS, episodes))
-        return HeldOutReturns(simulators, self._spec, rng, episodes)
+        return make_report(returns, self.describe(), curve)
 
     def _read_spec(self) -> Arrays:
         """Ask the environment for its spaces, or the pool's workers if only they have it."""
