@@ -8,7 +8,7 @@ import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats, wrap
 from wind_rllib.control.calibration import Calibration
-from wind_rllib.control.direction_faults import SLIP, DirectionFaults
+from wind_rllib.control.direction_faults import SLIP, WIDEST_DOUBT, DirectionFaults
 from wind_rllib.control.drive import MARGIN, SMALLEST_MOVE, STANDARD_DEAD_BAND, Drive
 from wind_rllib.control.plausibility import CurveCheck, LayoutCheck
 from wind_rllib.control.pooling import PooledWind
@@ -45,6 +45,7 @@ class Frame(Stateful):
         readings: The last, screened, and with the directions corrected for known faults.
         direction: The best estimate of the wind's at each turbine.
         yaw: From `direction`.
+        limits: The lowest and the highest offset that the config allows at the present speed.
         lowest: The lowest yaw that is allowed. It keeps within the limit of the pooled direction as that is
             read, and above all of the turbine's own vane.
         highest: The highest, likewise.
@@ -72,6 +73,7 @@ class Frame(Stateful):
         self.own_direction = np.full((farms, len(site.farm)), np.nan)
         self._own_moving = np.zeros(self.own_direction.shape, dtype=bool)
         self._own_memory = site.memory(own_filter_seconds)
+        self._after_gap = False
 
     def sense(self, heading: Floats, readings: Arrays) -> None:
         """Bring the estimates up to date. The arguments are those of `FarmControllers.step`."""
@@ -98,7 +100,8 @@ class Frame(Stateful):
             self.fit.update(self.readings, wind, mean_yaw)
         self.direction = pooled + self.fit.correction[:, None]
         self.yaw = or_zero(wrap(self.direction - drive.heading))
-        self._set_bounds()
+        self._set_bounds(directions)
+        self._after_gap = False
         # A turbine's own yaw control does not know of its vane's fault. Only a gross one is kept from it.
         own = directions + faults.vane * (np.abs(faults.vane) < JUMP)
         self._filter_own(own, faults.changed | (np.abs(slip) > SLIP))
@@ -114,6 +117,7 @@ class Frame(Stateful):
         """Forget where the wind has lately been, and keep what was learnt of the instruments."""
         self.own_direction = np.full(self.own_direction.shape, np.nan)
         self.wind.restart_filters()
+        self._after_gap = True
 
     def standard_moves(self) -> Floats:
         """Each turbine follows its own filtered vane, or the pooled direction while it has none."""
@@ -143,7 +147,7 @@ class Frame(Stateful):
     def offsets_for_own_control(self) -> Floats:
         """Give the yaw from its own vane at which the last command leaves each turbine that is steered."""
         offsets = self.yaw - self.drive.asked + self._own_wind + self.faults.vane
-        return np.where(self.steering & self.steers, offsets.clip(*self._limits), 0.0)
+        return np.where(self.steering & self.steers, offsets.clip(*self.limits), 0.0)
 
     def _find_hindrances(self, no_vane: Bools) -> None:
         farm, drive, readings = self.site.farm, self.drive, self.readings
@@ -161,11 +165,15 @@ class Frame(Stateful):
             self.steering &= np.logical_not(hindered)
         self._stays = blind | ~readings.available | ~farm.active
 
-    def _set_bounds(self) -> None:
+    def _set_bounds(self, directions: Floats) -> None:
         """Move the limits from each turbine's own vane and from the pooled direction to the estimated one."""
         correction = self.fit.correction[:, None]
         self._own_wind = self.faults.own_bias(self.wind) - correction
-        low, high = self._limits = self.site.limits.at(self.wind.speed)
+        if self._after_gap:  # the filtered vane is out of date, so the limits hold against its reading
+            vane = self.faults.vane
+            read = wrap(directions + vane * (np.abs(vane) <= WIDEST_DOUBT) - self.direction)
+            self._own_wind = np.where(np.isnan(read), self._own_wind, read)
+        low, high = self.limits = self.site.limits.at(self.wind.speed)
         # However tight the limits, a turbine may face the wind, and has the dead band of its own control.
         ends = np.minimum(low + MARGIN, 0), np.maximum(high - MARGIN, 0)
         by_own = [end - self._own_wind for end in ends]

@@ -28,28 +28,30 @@ class FieldController:
 
     Attributes:
         name: Which of the run's controllers this is.
+        farm: The one that it controls.
         names: The turbines', in the order of every array.
         status: What the last step did, and what an operator should look at.
         step_seconds: The time between two calls of `step`.
         inputs: The names of the readings, each with its length.
         northing: Degrees that are added to each turbine's direction, (turbines,). Headings are true bearings,
             so a caller whose nacelle positions have the same offsets adds them itself.
+        make: Makes fresh controllers of this kind for a batch of so many farms, without clock and status.
     """
 
     def __init__(self, name: str, make: Callable[[int], FarmControllers], northing: Floats) -> None:
         self.name = name
         self.northing = northing
-        self._make = make
+        self.make = make
         self.reset()
-        self._farm = self._controllers.site.farm
-        self.names = list(self._farm.names)
+        self.farm = self._controllers.site.farm
+        self.names = list(self.farm.names)
         self.step_seconds = self._controllers.site.env.step_seconds
-        self.inputs = dict.fromkeys(INPUTS, len(self._farm))
+        self.inputs = dict.fromkeys(INPUTS, len(self.farm))
         self._compile()
 
     def reset(self) -> None:
         """Forget past readings, and start the travel allowance afresh."""
-        self._controllers = self._make(1)
+        self._controllers = self.make(1)
         site = self._controllers.site
         self._clock = Clock(site.env.step_seconds)
         self._alarms = Alarms(site, 1)
@@ -94,7 +96,7 @@ class FieldController:
         rows = {name: self._row(name, readings.get(name)) for name in given}
         now = self._row("heading", heading)
         now[~(np.abs(now) <= WILDEST_HEADING)] = np.nan
-        obeying = self._row("followed", followed if np.ndim(followed) else [followed] * len(self._farm)) > 0
+        obeying = self._row("followed", followed if np.ndim(followed) else [followed] * len(self.farm)) > 0
         steps = self._clock.advance(seconds_of(time))
         if steps:
             self._controllers.drive.withdraw(~obeying)
@@ -169,11 +171,11 @@ class FieldController:
             )
 
     def _identity(self) -> dict[str, object]:
-        positions = np.round([self._farm.x, self._farm.y]).tolist()
+        positions = np.round([self.farm.x, self.farm.y]).tolist()
         return {"controller": self.name, "step_seconds": self.step_seconds, "layout": positions}
 
     def _row(self, name: str, values: ArrayLike | None) -> Floats:
-        count = len(self._farm)
+        count = len(self.farm)
         try:
             if values is not None:
                 row = np.array(values, dtype=float).reshape(1, count)
@@ -184,7 +186,7 @@ class FieldController:
 
     def _compile(self) -> None:
         """Take steps on made-up readings, so that no real one waits for the kernels."""
-        ones = np.ones((1, len(self._farm)))
-        controllers = self._make(1)
+        ones = np.ones((1, len(self.farm)))
+        controllers = self.make(1)
         for _ in range(math.ceil(LOOK_SECONDS / self.step_seconds)):
             controllers.step(ones, dict.fromkeys(INPUTS, ones))

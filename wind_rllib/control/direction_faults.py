@@ -9,7 +9,7 @@ import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, wrap
 from wind_rllib.control.pooling import FEWEST_VANES, OUTLIER, PooledWind
-from wind_rllib.control.readings import CURTAILED, Readings, median, or_zero, rough_direction
+from wind_rllib.control.readings import CURTAILED, Readings, median, or_zero, rough_direction, weighted_mean
 from wind_rllib.control.site import Site
 from wind_rllib.control.state import Stateful
 
@@ -19,6 +19,7 @@ PLAIN = 45.0  # degrees from the others, that neither noise nor the wind explain
 SLIP = 8.0  # degrees of heading that nobody asked for, from which an encoder is suspected
 STRAYS_KEPT = 0.97  # in each step, of the count of such turns
 CONFIRM_SECONDS = 300.0  # for which a difference must last to be corrected
+CLEAR_OF_SCATTER = 8.0  # times the others' scatter; a smaller difference must last to be corrected
 LIGHT_WIND = 0.5  # of rated speed; below it, directions differ by themselves
 SPLIT_SHARE = 1 / 3  # if more vanes than this disagree, the right ones cannot be told
 WIDEST_DOUBT = 35.0  # degrees; power alone never turns a turbine further from its own vane
@@ -110,7 +111,10 @@ class DirectionFaults(Stateful):
         share = (self.doubtful & seen).sum(axis=1) / np.maximum(count[:, 0], 1)
         self._split_steps = (self._split_steps + np.where(share > SPLIT_SHARE, 1, -1)).clip(0, 4)
         self.split = self._split_steps > 1
-        self._correct_what_lasts(seen & (count >= FEWEST_VANES), share[:, None], yaw, wind)
+        plain = size > PLAIN
+        if plain.any():
+            plain &= self._stands_out(readings, residual, seen, yaw)
+        self._correct_what_lasts(seen & (count >= FEWEST_VANES), share[:, None], plain, yaw, wind)
         self.doubtful &= ~self.changed
         self._refine(wind)
         small = seen & ~self.changed & (size <= OUTLIER)
@@ -181,15 +185,26 @@ class DirectionFaults(Stateful):
                 self._close_watch(ended)
                 self._open *= ~ended
 
-    def _correct_what_lasts(self, seen: Bools, share: Floats, yaw: Floats, wind: PooledWind) -> None:
+    def _stands_out(self, readings: Readings, residual: Floats, seen: Bools, yaw: Floats) -> Bools:
+        """Whether a gross difference is no chance. In a light wind each turbine has eddies of its own."""
+        size = np.abs(self._gap)
+        scatter = np.sqrt(weighted_mean(residual**2, seen & (size <= PLAIN), PLAIN**2))[:, None]
+        windy = weighted_mean(readings.speed, seen, 0.0)[:, None] > LIGHT_WIND * self._site.rated_speed
+        lasted = (self._age > 2) & (self._age * self._site.env.step_seconds >= CONFIRM_SECONDS)
+        # A turbine that is just starting may stand anywhere, and then its vane swings.
+        beyond_eddies = (size > 2 * PLAIN) & (np.abs(yaw) < PLAIN)
+        return lasted | ((size > CLEAR_OF_SCATTER * scatter) & (windy | beyond_eddies))
+
+    def _correct_what_lasts(
+        self, seen: Bools, share: Floats, plain: Bools, yaw: Floats, wind: PooledWind
+    ) -> None:
         """Correct differences that are no passing front, and offsets that have drifted as far."""
         site = self._site
         lasted = self._age * site.env.step_seconds
         windy = wind.speed[:, None] > LIGHT_WIND * site.rated_speed
-        waited = (self._age > 2) & (lasted >= CONFIRM_SECONDS) & (windy | (np.abs(self._gap) > PLAIN))
+        waited = (self._age > 2) & (lasted >= CONFIRM_SECONDS) & (windy | plain)
         alone = self.doubtful.sum(axis=1, keepdims=True) == 1
         crossed = lasted >= site.crossing_seconds(wind.speed)[:, None] * np.where(alone, 0.5, 1)
-        plain = np.abs(self._gap) > PLAIN
         agreed = (self._split_steps == 0)[:, None]
         of_encoder = ~self._blames_vane & (share < 0.5) & (plain | (waited & crossed))
         found = self.doubtful & (of_encoder | (self._blames_vane & agreed & waited & crossed))

@@ -1,13 +1,13 @@
 """What a deployed controller tells its operator. A batch in training never makes these texts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from wind_rllib.arrays import Bools, Floats, Ints
-from wind_rllib.control.base import Frame
-from wind_rllib.control.direction_faults import LIGHT_WIND
+from wind_rllib.control.base import REASONS, Frame
+from wind_rllib.control.direction_faults import LIGHT_WIND, SMALLEST_FAULT
 from wind_rllib.control.pooling import OUTLIER
 from wind_rllib.control.readings import DIRECTION, INPUTS, POWER, SPEED, most
 from wind_rllib.control.site import Site
@@ -38,6 +38,14 @@ FARM_ALARMS = {
     "split": "The vanes disagree, and too many to tell which are right. Check them and the northing.",
     "layout": "The wakes do not fall where the layout says. Check the turbines' order and the northing.",
 }
+TURBINE_ALARMS = {
+    "encoder": "its nacelle's encoder is off by {:+.0f}°, in the heading and the direction alike. "
+    "Commands allow for that",
+    "vane": "its vane is off by {:+.0f}° from the others",
+    "disobeys": "the nacelle does not follow its commands",
+    "heading": "the heading is missing",
+    **{name: f"{name} is missing, impossible or stuck" for name in (DIRECTION, SPEED, POWER)},
+}
 # For how many seconds each condition must hold before it raises an alarm.
 PATIENCE = {
     "frozen": 0.0,
@@ -57,6 +65,7 @@ PATIENCE = {
 LIKE_A_FRONT = "split", "vane"  # these wait for as long again as the wind takes to cross the farm
 LONGEST_CREDIT = 600.0  # seconds of a gap in the calls that count towards that
 MOST_NAMES = 8  # in one alarm
+STEERED = -1  # in place of a reason
 
 
 @dataclass(frozen=True)
@@ -108,6 +117,16 @@ class Alarms(Stateful):
             self.raised[key] = conditions[key] & (seconds >= needed)
         self.raised["encoder"] |= frame.faults.certain
 
+    def shown(self) -> dict[str, Bools]:
+        """Give `raised` without the alarms of single readings, where the whole feed has one."""
+        is_fed = ~(self.raised["frozen"] | self.raised["silent"]).any(axis=1, keepdims=True)
+        return self.raised | {name: self.raised[name] & is_fed for name in (DIRECTION, SPEED, POWER)}
+
+    def _is_off(self, kind: str, degrees: Floats) -> Bools:
+        """With hysteresis, so that an alarm does not come and go while a fault's size is refined."""
+        standing = self._seconds[list(PATIENCE).index(kind)] >= PATIENCE[kind]
+        return np.abs(degrees) > np.where(standing, SMALLEST_FAULT, OUTLIER)
+
     def _conditions(self, frame: Frame) -> dict[str, Bools]:
         readings, farm = frame.readings, self._site.farm
         ours = readings.available & farm.active
@@ -126,8 +145,8 @@ class Alarms(Stateful):
             "wrong speed": frame.curve.wrong_speed[:, None],
             "split": (frame.faults.split & (frame.wind.speed > LIGHT_WIND * self._site.rated_speed))[:, None],
             "layout": frame.layout.mismatch[:, None],
-            "encoder": np.abs(frame.faults.encoder) > OUTLIER,
-            "vane": np.abs(frame.faults.vane) > OUTLIER,
+            "encoder": self._is_off("encoder", frame.faults.encoder),
+            "vane": self._is_off("vane", frame.faults.vane),
             "disobeys": ours & frame.drive.disobeys,
             "heading": ours & frame.hindrances["no heading"],
             DIRECTION: ours & no_vane & (running | ~stuck[DIRECTION]),
@@ -138,28 +157,33 @@ class Alarms(Stateful):
 
 def status_of(frame: Frame, alarms: Alarms) -> Status:
     """Put into words what the controller of a single farm has just commanded, and its alarms."""
-    reasons = [""] * len(frame.site.farm)
-    for key, holds in reversed(frame.hindrances.items()):
-        for turbine in np.flatnonzero(np.broadcast_to(holds, frame.steering.shape)):
-            reasons[turbine] = REASON_TEXTS[key]
-    texts = list(_alarm_texts(frame, {key: np.flatnonzero(where) for key, where in alarms.raised.items()}))
+    place = reason_places(frame)[0]
+    reasons = ["" if one == STEERED else REASON_TEXTS[REASONS[one]] for one in place.tolist()]
+    texts = list(_alarm_texts(frame, {key: where[0].nonzero()[0] for key, where in alarms.shown().items()}))
     return Status(frame.steering[0].copy(), frame.offsets_for_own_control()[0], reasons, texts)
 
 
+def reason_places(frame: Frame) -> Ints:
+    """Give the place in `REASONS` of why each turbine is not steered, or `STEERED`; (farms, turbines)."""
+    places = np.full(frame.steering.shape, STEERED)
+    for place, holds in reversed(list(enumerate(frame.hindrances.values()))):
+        np.copyto(places, place, where=holds)
+    return places
+
+
+def alarm_text(kind: str, names: Sequence[str], degrees: float = 0.0) -> str:
+    """Put an alarm into words. One of an encoder or a vane is about one turbine, and has `degrees`."""
+    if kind in FARM_ALARMS:
+        return FARM_ALARMS[kind]
+    more = f" and {len(names) - MOST_NAMES} more" * (len(names) > MOST_NAMES)
+    return f"{', '.join(names[:MOST_NAMES])}{more}: {TURBINE_ALARMS[kind].format(degrees)}."
+
+
 def _alarm_texts(frame: Frame, raised: dict[str, Ints]) -> Iterator[str]:
-    faults, names = frame.faults, frame.site.farm.names
-    yield from (text for key, text in FARM_ALARMS.items() if len(raised[key]))
-    for turbine in raised["encoder"]:
-        yield (
-            f"{names[turbine]}: its nacelle's encoder is off by {faults.encoder[0, turbine]:+.0f}°, in the "
-            "heading and the direction alike. Commands allow for that."
-        )
-    for turbine in raised["vane"]:
-        yield f"{names[turbine]}: its vane is off by {faults.vane[0, turbine]:+.0f}° from the others."
-    texts = {"disobeys": "the nacelle does not follow its commands", "heading": "the heading is missing"}
-    if not (len(raised["frozen"]) or len(raised["silent"])):
-        texts |= {name: f"{name} is missing, impossible or stuck" for name in (DIRECTION, SPEED, POWER)}
-    for key, text in texts.items():
-        if listed := [names[turbine] for turbine in raised[key]]:
-            more = f" and {len(listed) - MOST_NAMES} more" * (len(listed) > MOST_NAMES)
-            yield f"{', '.join(listed[:MOST_NAMES])}{more}: {text}."
+    names = frame.site.farm.names
+    for kind in (*FARM_ALARMS, *TURBINE_ALARMS):
+        if kind in ("encoder", "vane"):
+            sizes = getattr(frame.faults, kind)[0]
+            yield from (alarm_text(kind, [names[turbine]], sizes[turbine]) for turbine in raised[kind])
+        elif len(raised[kind]):
+            yield alarm_text(kind, [names[turbine] for turbine in raised[kind]])
