@@ -9,6 +9,7 @@ from wind_rllib.api.runs import Place
 from wind_rllib.core.user_code import refusing_imports
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
+from wind_rllib.files.storage import Storage
 from wind_rllib.files.text import write_atomically
 from wind_rllib.optimize.table_files import zones_path
 from wind_rllib.progress import say
@@ -33,25 +34,26 @@ def load_controller(
             that is not allowed.
     """
     with runs.open_run(run) as stored:
-        config = runs.stored_config(stored)
-        kind = task_class(config.task)
-        if not issubclass(kind, Deployable):
-            raise InputError(f"{stored.folder}: a {config.task} run has no controller. Use load_policy.")
-        if (
-            farm is not None
-            and not farm.controlled.all()
-            and not getattr(config, "honours_uncontrolled", False)
-        ):
-            raise InputError(
-                f"farm: has uncontrolled turbines, and a {config.task} controller would steer them. "
-                "Only a field controller can leave turbines unsteered."
-            )
-        if allow_code:
-            runs.check_stored_code(stored, config, (), allow_code)
-        has_policy = (stored.folder / "policy").is_dir()
-        policy = load_policy(stored.folder, allow_code=allow_code) if has_policy else None
-        with nullcontext() if allow_code else refusing_imports(stored.name):
-            return kind.load_controller(config, policy, stored.folder, name, farm)
+        return controller_of(stored, name, farm, allow_code)
+
+
+def controller_of(stored: Storage, name: str | None, farm: Farm | None, allow_code: bool) -> Controller:
+    """As `load_controller`, for a run that is open."""
+    config = runs.stored_config(stored)
+    kind = task_class(config.task)
+    if not issubclass(kind, Deployable):
+        raise InputError(f"{stored.folder}: a {config.task} run has no controller. Use load_policy.")
+    if farm is not None and not farm.controlled.all() and not getattr(config, "honours_uncontrolled", False):
+        raise InputError(
+            f"farm: has uncontrolled turbines, and a {config.task} controller would steer them. "
+            "Only a field controller can leave turbines unsteered."
+        )
+    if allow_code:
+        runs.check_stored_code(stored, config, (), allow_code)
+    has_policy = (stored.folder / "policy").is_dir()
+    policy = load_policy(stored.folder, allow_code=allow_code) if has_policy else None
+    with nullcontext() if allow_code else refusing_imports(stored.name):
+        return kind.load_controller(config, policy, stored.folder, name, farm)
 
 
 def export(run: Place, overrides: Sequence[str], out: Path, allow_code: bool = False) -> None:

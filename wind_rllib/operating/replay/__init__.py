@@ -1,0 +1,1 @@
+"""A field controller in shadow mode on recorded SCADA."""
