@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING
 import gymnasium
 
 if TYPE_CHECKING:  # for editors and type checkers; `__getattr__` does the same at run time
+    from wind_rllib.api.compare import compare
     from wind_rllib.api.deploy import load_controller
     from wind_rllib.api.environments import parallel_env
     from wind_rllib.api.evaluate import evaluate
     from wind_rllib.api.fit_farm import Fit, fit_farm
+    from wind_rllib.api.replay import replay
     from wind_rllib.api.rllib import algorithm_config
     from wind_rllib.api.runs import Run
     from wind_rllib.api.train import train
+    from wind_rllib.api.uplift import uplift
+    from wind_rllib.core.networks.edges import edge_index
     from wind_rllib.errors import InputError, Notice
     from wind_rllib.farm.farm import Farm
     from wind_rllib.optimize.table_files import load_table
@@ -31,13 +35,17 @@ __all__ = [
     "Run",
     "WakeModel",
     "algorithm_config",
+    "compare",
+    "edge_index",
     "evaluate",
     "fit_farm",
     "load_controller",
     "load_policy",
     "load_table",
     "parallel_env",
+    "replay",
     "train",
+    "uplift",
     "wake_model",
 ]
 
@@ -52,13 +60,17 @@ _MODULES = {
     "Run": "api.runs",
     "WakeModel": "wakes.base",
     "algorithm_config": "api.rllib",
+    "compare": "api.compare",
+    "edge_index": "core.networks.edges",
     "evaluate": "api.evaluate",
     "fit_farm": "api.fit_farm",
     "load_controller": "api.deploy",
     "load_policy": "tasks.loading",
     "load_table": "optimize.table_files",
     "parallel_env": "api.environments",
+    "replay": "api.replay",
     "train": "api.train",
+    "uplift": "api.uplift",
     "wake_model": "wakes",
 }
 

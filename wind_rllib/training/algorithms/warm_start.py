@@ -5,6 +5,7 @@ from pathlib import Path
 
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.normalization import PREFIX
+from wind_rllib.core.policy import FILE_NAME, FORMAT, FORMAT_2_KEYS
 from wind_rllib.core.task import AnyTask
 from wind_rllib.errors import InputError
 from wind_rllib.files.recording import Recording, is_file, recording
@@ -15,7 +16,8 @@ from wind_rllib.training import checkpoints
 
 KEY = "training.start_from"
 ACTOR = "networks.actor."  # how the names of the actor's weights start, among a module's
-ACTOR_KEYS = ("actor", "shared_weights", "width", "layers")  # the keys of `network` that must match
+# The keys of `network` that must match.
+ACTOR_KEYS = ("actor", "shared_weights", "width", "layers", "memory", "actor_arguments")
 
 
 def starting_weights(task: AnyTask, files: Recording | None = None) -> Arrays:
@@ -48,8 +50,6 @@ def starting_weights(task: AnyTask, files: Recording | None = None) -> Arrays:
 
 
 def _read(task: AnyTask, folder: Path, known: Recording) -> Arrays:
-    from wind_rllib.core.policy import FILE_NAME, FORMAT  # loads torch
-
     places = (folder / "best" / "policy" / FILE_NAME, folder / "policy" / FILE_NAME, folder / FILE_NAME)
     file = next((one for one in places if is_file(one)), None)
     if file is None:
@@ -81,7 +81,7 @@ def _read(task: AnyTask, folder: Path, known: Recording) -> Arrays:
 def _check_fit(task: AnyTask, weights: Arrays, description: dict, file: Path) -> None:
     config = task.config
     for key in ACTOR_KEYS:
-        theirs = description.get("network", {}).get(key)
+        theirs = description.get("network", {}).get(key, FORMAT_2_KEYS.get(key))
         if theirs != (ours := getattr(config.network, key)):
             raise InputError(f"{file}: has network.{key}={theirs}, and this run has {ours}.")
     if (dimensions := description.get("action_dimensions", 1)) != task.action_dimensions:
