@@ -74,13 +74,19 @@ def fit(name, *words):
 def timed_fit(name, *words):
     """farm.json, with the processor's seconds and the peak megabytes of the whole command."""
     folder = fresh(name)
-    words = [BIN / "wind-rllib", "fit", "farm", *words, "--out", folder]
+    used = timed_command(folder, "fit", "farm", *words)
+    return json.loads((folder / "farm.json").read_text()), *used
+
+
+def timed_command(folder, *words):
+    """The processor's seconds and the peak megabytes of a command that writes to a folder."""
+    words = [BIN / "wind-rllib", *words, "--out", folder]
     # A fresh parent, because a child's peak memory starts at that of the process it was forked from.
     measure = "import subprocess, sys; subprocess.run(sys.argv[1:], check=True, stdout=2)\n"
     measure += "import resource; used = resource.getrusage(-1); print(used[0] + used[1], used[2] / 1e3)"
-    with (RUNS / f"{name}.log").open("w") as log:
+    with (RUNS / f"{folder.name}.log").open("w") as log:
         used = subprocess.check_output([sys.executable, "-c", measure, *words], stderr=log)
-    return json.loads((folder / "farm.json").read_text()), *map(float, used.split())
+    return [*map(float, used.split())]
 
 
 def offsets(fitted):

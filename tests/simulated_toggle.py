@@ -115,7 +115,7 @@ def tables(x, y, unsteered, step=1):
     return [np.repeat(one, step, axis=0) for one in (yaw, *ratios)]
 
 
-def simulate(days, seed=0, positions=ROWS, unsteered=(6, 7), block=6, extra=0.0, step=1):
+def simulate(days, seed=0, positions=ROWS, unsteered=(6, 7), block=6, extra=0.0, step=1, is_inverted=False):
     """NREL 5 MW turbines in PyWake's measured year, switched in shuffled pairs of blocks.
 
     At 22° of yaw an anemometer reads 5 % high and a vane 1.25 times the yaw. All turbines' directions are off
@@ -130,6 +130,7 @@ def simulate(days, seed=0, positions=ROWS, unsteered=(6, 7), block=6, extra=0.0,
         block: Rows.
         extra: The share of power that the other turbines gain with the toggle, beside their steering.
         step: Degrees between the directions that FLORIS solves.
+        is_inverted: Whether on and off change places. That turns an estimate's noise, not its bias.
     """
     rng = np.random.default_rng(seed)
     times, count = shape = (round(days * DAY), len(positions[0]))
@@ -139,7 +140,7 @@ def simulate(days, seed=0, positions=ROWS, unsteered=(6, 7), block=6, extra=0.0,
     def lasting(size, memory):
         return size * lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.standard_normal(shape), axis=0)
 
-    first = rng.integers(2, size=times // (2 * block) + 1)
+    first = rng.integers(2, size=times // (2 * block) + 1) ^ is_inverted
     toggle = np.repeat(np.column_stack([first, 1 - first]), block)[:times].astype(float)
     state = ((toggle + np.roll(toggle, 1)) / 2)[:, None]
     yaws, facing, steered = tables(*positions, tuple(unsteered), step)

@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 from wind_rllib.errors import InputError, Notice
+from wind_rllib.files.settings import ScadaReading
 from wind_rllib.scada import pieces
-from wind_rllib.scada.columns import ScadaReading
 from wind_rllib.scada.reading import read_scada
 from wind_rllib.scada.titles import Titles, name_key
 

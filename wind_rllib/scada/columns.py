@@ -4,13 +4,10 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Annotated
-
-from pydantic import BeforeValidator
 
 from wind_rllib.errors import InputError, hint
 from wind_rllib.files.headers import unit_word
-from wind_rllib.files.settings import ReadSettings
+from wind_rllib.files.settings import ScadaReading
 from wind_rllib.scada.pieces import Piece
 from wind_rllib.scada.titles import EXTREMES, SIGNALS, Meaning, name_key
 
@@ -18,15 +15,6 @@ IGNORED = -1  # in place of a turbine's number
 LOOKED_AT = 5000  # rows
 NAMED = 12  # names in one message
 MAIN_SIGNALS = {"power", "speed", "direction", "nacelle", "vane"}
-
-Name = Annotated[str, BeforeValidator(str)]
-
-
-class ScadaReading(ReadSettings):
-    """The keys of `fit farm` that say how to read its files."""
-
-    names: dict[Name, Name] = {}  # the layout's name for each name in the SCADA that differs
-    ignore: list[Name] = []  # names in the SCADA that are no turbine of this farm
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,12 @@ from wind_rllib.scada.noise import estimate_noise
 from wind_rllib.scada.northing import Match, Sightings, shared_drift, shared_offsets, shift_by_day
 from wind_rllib.scada.operation import annual_energy, producing_travel
 from wind_rllib.scada.patterns import Model, Pattern, Wakes, behind, telling_rows
-from wind_rllib.scada.records import Scada, quantile
+from wind_rllib.scada.records import DAY, Scada, quantile
 from wind_rllib.scada.speeds import RotorSpeeds, free_stream
-from wind_rllib.scada.vanes import SMALLEST_JUMP, align, consensus
+from wind_rllib.scada.toggle.planning import FEWEST_DAYS, choose_references, plan_test
+from wind_rllib.scada.toggle.trial import Readings
+from wind_rllib.scada.toggle.wakes import Compass, Positions
+from wind_rllib.scada.vanes import SMALLEST_JUMP, Vanes, align, consensus
 from wind_rllib.wind.conditions import Wind
 
 LARGEST_ERROR = 2.5  # degrees; an offset with a larger standard error is not claimed
@@ -104,8 +107,22 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
         shared_offset_drift_degrees=shared_drift(sightings, model.pattern(wakes), matches, offsets),
         producing_yaw_degrees_per_hour=producing_travel(scada, farm),
         annual_energy_mwh=energy,
+        toggle_resolution_percent=_toggle_resolution(scada, farm, vanes, shared),
     )
     return FarmFit(stored, wind, offsets, wrap(vanes.daily + shared[:, None]), ratios, rows)
+
+
+def _toggle_resolution(scada: Scada, farm: Farm, vanes: Vanes, shared: Floats) -> float:
+    """What a year's toggle test would resolve, in per cent, or NaN if the SCADA cannot tell."""
+    if "power" not in scada.signals or len(scada.seconds) * scada.step < FEWEST_DAYS * DAY:
+        return np.nan
+    say("Planning a toggle test")
+    compass = Compass(vanes.offsets + np.nan_to_num(shared)[:, None], "")
+    unsteered = np.ones(len(scada.seconds), bool)
+    readings = Readings.of(scada, Positions(farm.x, farm.y, farm.diameter), unsteered, compass)
+    references = farm.active & ~farm.controlled
+    references = references if references.any() else choose_references(readings)
+    return plan_test(readings, farm.active & ~references, references).resolution_percent
 
 
 def _in_usual_wakes(sightings: Sightings, weak: np.ndarray, true: Floats, farm: Farm) -> Sightings:

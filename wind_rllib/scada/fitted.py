@@ -85,6 +85,7 @@ class FittedFarm(Settings):
     shared_offset_drift_degrees: Figure = None
     producing_yaw_degrees_per_hour: Figure = None
     annual_energy_mwh: Figure = None
+    toggle_resolution_percent: Figure = None
 
     @model_serializer(mode="wrap")
     def _without_lacking_keys(self, serialize: SerializerFunctionWrapHandler) -> dict[str, Any]:

@@ -12,9 +12,10 @@ from pyarrow import compute as pc
 from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import InputError, notify
 from wind_rllib.files.cells import Cells
+from wind_rllib.files.settings import ScadaReading
 from wind_rllib.files.times import DATE, TIME, TIME_QUANTITIES, has_times, read_times, with_time_columns
 from wind_rllib.progress import Throttle, say
-from wind_rllib.scada.columns import IGNORED, Column, ScadaReading, Turbines, find_columns, listed
+from wind_rllib.scada.columns import IGNORED, Column, Turbines, find_columns, listed
 from wind_rllib.scada.pieces import Piece, pieces
 from wind_rllib.scada.records import Scada
 from wind_rllib.scada.signals import in_our_units, with_direction

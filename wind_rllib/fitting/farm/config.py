@@ -43,13 +43,13 @@ def wind_file(fit: FarmFit, seconds: Floats) -> dict[str, str]:
     return {WIND_FILE: "time,wind_direction,wind_speed,turbulence_intensity\n" + "".join(lines)}
 
 
-def config_text(fitted: FittedFarm, farm: Farm, section: dict[str, Any], has_wind: bool, name: str) -> str:
+def config_text(fitted: FittedFarm, farm: Farm, sections: dict[str, Any], has_wind: bool, name: str) -> str:
     """Write the keys that the SCADA can set, on top of the `field` preset.
 
     Args:
         fitted: The content of farm.json.
         farm: The farm that was fitted.
-        section: The config's `farm` section.
+        sections: The config's `farm` section, and its `scada` if keys were needed to read the files.
         has_wind: Whether `WIND_FILE` stands beside the config.
         name: The config's `name`, which its runs are called by.
     """
@@ -59,7 +59,7 @@ def config_text(fitted: FittedFarm, farm: Farm, section: dict[str, Any], has_win
         keys = {"wind.file": f"./{WIND_FILE}"} | keys
     if northing := {one: offset for one, offset in fitted.northing_degrees.items() if offset is not None}:
         keys["sensors.northing"] = northing
-    content = {"preset": "field", "name": name, "farm": section} | nest(keys)
+    content = {"preset": "field", "name": name} | sections | nest(keys)
     head = "# From `wind-rllib fit farm`. What the SCADA cannot tell is left to the preset.\n"
     return head + yaml.safe_dump(content, sort_keys=False, allow_unicode=True, default_flow_style=None)
 
@@ -111,4 +111,6 @@ def _estimated_keys(fitted: FittedFarm) -> dict[str, Any]:
             keys[f"sensors.{whose}_vane_bias"] = keys[f"sensors.{whose}_encoder_bias"] = bias / np.sqrt(2)
     if fitted.annual_energy_mwh is not None and fitted.annual_energy_mwh >= 1:
         keys["evaluation.annual_energy_mwh"] = round(fitted.annual_energy_mwh)
+    if fitted.toggle_resolution_percent:
+        keys["evaluation.toggle_resolution_percent"] = fitted.toggle_resolution_percent
     return keys

@@ -33,7 +33,7 @@ def fit_files(paths: list[Path], settings: inputs.FitSettings, name: str) -> tup
         InputError: If a file cannot be read, or the SCADA does not fit the layout or the turbine.
     """
     layout, farm = inputs.known_farm(settings.farm)
-    scada = inputs.read_records(paths, layout, farm, settings)
+    scada = inputs.without_steering(inputs.read_records(paths, layout, farm, settings))
     cleaned = clean(scada)
     files = {}
     section = settings.farm.model_dump(mode="json", exclude_defaults=True) | {"layout": settings.farm.layout}
@@ -52,7 +52,10 @@ def fit_files(paths: list[Path], settings: inputs.FitSettings, name: str) -> tup
     from wind_rllib.fitting.farm import report  # loads Matplotlib
 
     files |= wind_file(fit, scada.seconds)
-    config = config_text(fit.stored, farm, section, WIND_FILE in files, name)
+    sections = {"farm": section}
+    if reading := settings.model_dump(mode="json", exclude_defaults=True, exclude={"farm"}):
+        sections["scada"] = reading
+    config = config_text(fit.stored, farm, sections, WIND_FILE in files, name)
     files[CONFIG_FILE] = config
     say("Drawing the report")
     files[REPORT_FILE] = report.page(name, cleaned, farm, fit, config)

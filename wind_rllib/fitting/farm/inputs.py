@@ -8,15 +8,15 @@ import numpy as np
 
 from wind_rllib.core.config.keys import nest
 from wind_rllib.core.config.load import parse_overrides, settings_from
-from wind_rllib.errors import InputError
+from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layout import Layout
 from wind_rllib.farm.layout_files import read_layout
 from wind_rllib.farm.turbine_files import is_turbine_file
+from wind_rllib.files.settings import ScadaReading
 from wind_rllib.files.text import looks_like_file
 from wind_rllib.progress import say
 from wind_rllib.scada.cleaning import Cleaned
-from wind_rllib.scada.columns import ScadaReading
 from wind_rllib.scada.curves import Sizes, derived_turbine
 from wind_rllib.scada.reading import read_scada
 from wind_rllib.scada.records import Scada
@@ -70,7 +70,7 @@ def read_keys(kind: type[KeysT], overrides: Sequence[str]) -> KeysT:
 def scada_files(sources: Sequence[Path], farm: FarmSettings) -> list[Path]:
     """List the SCADA files. A folder stands for the tables in it, other than the layout and the turbine."""
     if not sources:
-        raise InputError("Give the SCADA files first. See: wind-rllib fit farm --help")
+        raise InputError("Give the SCADA files first. See the command's --help.")
     paths = []
     for source in sources:
         inside = sorted(source.rglob("[!.]*")) if source.is_dir() else []
@@ -119,6 +119,21 @@ def read_records(paths: list[Path], layout: Layout, farm: Farm | None, settings:
         f"from {scada.dates[0]} to {scada.dates[-1]}"
     )
     return scada
+
+
+def without_steering(scada: Scada) -> Scada:
+    """Leave out, with a notice, the times at which the SCADA says that a controller was steering.
+
+    Raises:
+        InputError: If that is all of them.
+    """
+    flags = scada.signals.get("toggle", scada.signals.get("steering"))
+    if flags is None or not (steered := (np.abs(flags) > 0).any(axis=1)).any():
+        return scada
+    if steered.all():
+        raise InputError("The SCADA says that the farm was steered throughout. A fit needs standard yawing.")
+    notify(f"The farm was steered at {steered.mean():.0%} of the times, which are left out.")
+    return scada.during(~steered)
 
 
 def derived_farm(cleaned: Cleaned, layout: Layout, settings: FarmSettings) -> Farm:

@@ -25,6 +25,7 @@ FIGURES = {
     "producing_yaw_degrees_per_hour": ("Yaw travel while producing, as 10-minute means, °/h", ".1f"),
     "shared_offset_drift_degrees": ("Drift of the offset that all turbines share, °", ".1f"),
     "annual_energy_mwh": ("Energy in a year, MWh", ",.0f"),
+    "toggle_resolution_percent": ("What a year's toggle test would resolve, ± %", ".2f"),
 }
 
 

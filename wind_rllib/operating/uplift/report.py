@@ -12,7 +12,7 @@ from wind_rllib.core.tables import Rows, aligned, cell
 from wind_rllib.operating.uplift.checks import KINDS
 from wind_rllib.operating.uplift.results import Results
 from wind_rllib.scada.columns import listed
-from wind_rllib.scada.toggle import planning
+from wind_rllib.scada.toggle import durations
 
 TEMPLATE = Path(__file__).with_name("report.html")
 UPLIFT_LABEL = "Uplift (%)"
@@ -57,8 +57,8 @@ def _findings(results: Results) -> list[str]:
     """The headline, and what follows from it."""
     if plan := results["plan"]:
         resolution, gain = plan["resolution_percent"], plan["gain_percent"]
-        stated = gain and f"A gain of {gain:g} % takes {planning.duration_text(gain, resolution)} to prove."
-        smallest = planning.smallest_gain(resolution, planning.LONGEST_MONTHS)
+        stated = gain and f"A gain of {gain:g} % takes {durations.duration_text(gain, resolution)} to prove."
+        smallest = durations.smallest_gain(resolution, durations.LONGEST_MONTHS)
         return [
             *([stated] if stated else []),
             f"A year's toggle test would measure the uplift to ±{resolution:.2f} %.",
@@ -75,7 +75,7 @@ def _findings(results: Results) -> list[str]:
     sentences.append("That cannot be told from zero.")
     if (gain := results["uplift_percent"]) > 0:
         resolution = (high - low) / 2 * (results["test_days"] / 365.25) ** 0.5
-        sentences[-1] += f" A gain of that size takes {planning.duration_text(gain, resolution)} to prove."
+        sentences[-1] += f" A gain of that size takes {durations.duration_text(gain, resolution)} to prove."
     return sentences
 
 
@@ -109,16 +109,16 @@ def _check_rows(results: Results) -> Rows:
 def _plan_rows(results: Results) -> Rows:
     plan = results["plan"]
     return [["Gain, %", "The test takes"]] + [
-        [f"{one['gain_percent']:g}", planning.duration_text(one["gain_percent"], plan["resolution_percent"])]
+        [f"{one['gain_percent']:g}", durations.duration_text(one["gain_percent"], plan["resolution_percent"])]
         for one in plan["by_gain"]
     ]
 
 
 def _plan_figure(resolution_percent: float) -> Figure:
     figure, (axes,) = panels(1, 1)
-    months = np.linspace(1, planning.LONGEST_MONTHS, 100)
-    axes.plot(months, [planning.smallest_gain(resolution_percent, one) for one in months], color=BLUE)
-    axes.set(xticks=range(0, planning.LONGEST_MONTHS + 1, 3), ylim=(0, None))
+    months = np.linspace(1, durations.LONGEST_MONTHS, 100)
+    axes.plot(months, [durations.smallest_gain(resolution_percent, one) for one in months], color=BLUE)
+    axes.set(xticks=range(0, durations.LONGEST_MONTHS + 1, 3), ylim=(0, None))
     finish(axes, "Months of testing", "Smallest gain that is proved (%)")
     return figure
 

@@ -18,6 +18,7 @@ from wind_rllib.scada.records import DAY, Scada
 from wind_rllib.scada.toggle import planning
 from wind_rllib.scada.toggle.blocks import FEWEST_PAIRS, UNPAIRED, Blocks, groups_of, read_toggle
 from wind_rllib.scada.toggle.contrasts import Contrast
+from wind_rllib.scada.toggle.durations import months_to_prove
 from wind_rllib.scada.toggle.trial import SECTORS, SPEED_EDGES, Readings, Trial
 from wind_rllib.scada.toggle.wakes import Positions
 from wind_rllib.wind.conditions import Wind
@@ -158,8 +159,8 @@ def _acted_on(scada: Scada, toggled: Bools, roles: Roles, running: Bools) -> Boo
         toggled = (np.abs(steering) > 0).any(axis=0) | (toggled & np.isnan(steering).all(axis=0))
     if both := roles.named(toggled & roles.references):
         raise InputError(
-            f"references: the SCADA says that {listed(both)} was toggled too, so there is no figure. Name only "
-            "turbines that the controller leaves alone."
+            f"references: the SCADA says that {listed(both)} was toggled too, so there is no figure. "
+            "Name only turbines that the controller leaves alone."
         )
     return toggled
 
@@ -224,7 +225,8 @@ def _warnings(trial: Trial, without_pairs: list[str], covered: float, in_reach: 
         )
     if doubt := trial.readings.compass.doubt:
         sentences.append(
-            f"The wakes do not show north, because {doubt}. The median turbine's direction is taken to be true."
+            f"The wakes do not show north, because {doubt}. The median turbine's direction is taken to "
+            "be true."
         )
     if covered < LEAST_COVERED:
         sentences.append(
@@ -247,8 +249,8 @@ def _plan(
     plan = planning.plan_test(readings, running & ~references, references, 60 * settings.settle_minutes)
     if not (resolution := plan.resolution_percent) > 0:
         raise InputError(
-            f"The SCADA has no toggle, and its {plan.days:.1f} days are too few to plan a test from: that takes "
-            f"{planning.FEWEST_DAYS:g} with wind. If it has one, name it in columns.toggle."
+            f"The SCADA has no toggle, and its {plan.days:.1f} days are too few to plan a test from: "
+            f"that takes {planning.FEWEST_DAYS:g} with wind. If it has one, name it in columns.toggle."
         )
     gains = sorted({*USUAL_GAINS, settings.gain_percent or USUAL_GAINS[0]})
     return {
@@ -263,9 +265,9 @@ def _plan(
             "references_are_chosen": not given.any(),
             "resolution_percent": resolution,
             "gain_percent": settings.gain_percent,
-            "months": settings.gain_percent and planning.months_to_prove(settings.gain_percent, resolution),
+            "months": settings.gain_percent and months_to_prove(settings.gain_percent, resolution),
             "by_gain": [
-                {"gain_percent": gain, "months": planning.months_to_prove(gain, resolution)} for gain in gains
+                {"gain_percent": gain, "months": months_to_prove(gain, resolution)} for gain in gains
             ],
         },
     }

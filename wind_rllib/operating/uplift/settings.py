@@ -4,8 +4,7 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from wind_rllib.files.settings import ReadSettings
-from wind_rllib.scada.columns import Name
+from wind_rllib.files.settings import Name, ReadSettings
 from wind_rllib.settings import Settings
 
 

@@ -1,14 +1,14 @@
-"""How long a toggle test must last, from SCADA without one."""
+"""What a toggle test would resolve, from SCADA without one."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from wind_rllib.arrays import Bools
 from wind_rllib.scada.records import DAY
 from wind_rllib.scada.toggle.blocks import FEWEST_PAIRS, Blocks
 from wind_rllib.scada.toggle.contrasts import Contrast
+from wind_rllib.scada.toggle.durations import CONFIDENT
 from wind_rllib.scada.toggle.trial import Readings, Trial
 from wind_rllib.scada.toggle.wakes import REACH
 from wind_rllib.scada.vanes import consensus
@@ -18,9 +18,6 @@ SETTLE_SECONDS = 600.0
 FEWEST_STEPS_IN_BLOCK = 4
 FEWEST_DAYS = 7.0
 TURBINES_FOR_A_REFERENCE = 8
-CONFIDENT = float(ndtri(0.975))  # standard errors in half of a 95 % interval
-POWER = 0.8  # the chance that a test of the planned length shows the gain
-LONGEST_MONTHS = 24  # a gain that needs more is said to be unprovable
 
 
 @dataclass(frozen=True)
@@ -86,23 +83,3 @@ def choose_references(readings: Readings) -> Bools:
         worth = running * (free @ (rose * 0.2 ** free[chosen].sum(axis=0)) + 1e-9)
         chosen[np.where(chosen, -1, worth).argmax()] = True
     return chosen
-
-
-def smallest_gain(resolution_percent: float, months: float) -> float:
-    """Give the gain in per cent at which so long a test's 95 % interval is above zero four times in five."""
-    return resolution_percent * (1 + float(ndtri(POWER)) / CONFIDENT) * (12 / months) ** 0.5
-
-
-def months_to_prove(gain_percent: float, resolution_percent: float) -> float:
-    """Give the months at which `smallest_gain` comes down to a gain that is above zero."""
-    return (smallest_gain(resolution_percent, 1) / gain_percent) ** 2
-
-
-def duration_text(gain_percent: float, resolution_percent: float) -> str:
-    """Say how long a test needs, as in "about 5 months". Seasons differ, so it is never under a month."""
-    months = int(np.ceil(months_to_prove(gain_percent, resolution_percent)))
-    if months > 1200:
-        return "more than a century"
-    if months > 2 * LONGEST_MONTHS:
-        return f"about {months / 12:.0f} years"
-    return f"about {months} months" if months > 1 else "a month at most"

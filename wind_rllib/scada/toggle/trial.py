@@ -44,8 +44,12 @@ class Readings:
     compass: wakes.Compass
 
     @classmethod
-    def of(cls, scada: Scada, positions: wakes.Positions, unsteered: Bools) -> "Readings":
-        """Screen the SCADA and find north. `unsteered` marks the times without steering, shape (times,).
+    def of(
+        cls, scada: Scada, positions: wakes.Positions, unsteered: Bools, compass: wakes.Compass | None = None
+    ) -> "Readings":
+        """Screen the SCADA, and find north unless `compass` has it.
+
+        `unsteered` marks the times without steering, shape (times,).
 
         Raises:
             InputError: If the SCADA has no power.
@@ -57,7 +61,9 @@ class Readings:
         if (speed := scada.signals.get("speed")) is not None:
             speed = np.where((speed >= 0) & (speed < 50), speed, np.nan)[unsteered]
             curves = [PowerCurve.median(*own) for own in zip(speed.T, load[unsteered].T, strict=True)]
-        return cls(cleaned, positions, tops, curves, wakes.Compass.of(scada, load, positions, unsteered))
+        return cls(
+            cleaned, positions, tops, curves, compass or wakes.Compass.of(scada, load, positions, unsteered)
+        )
 
 
 def top_powers(scada: Scada) -> Floats:
@@ -133,7 +139,15 @@ class Trial:
     @cached_property
     def cells(self) -> Ints:
         """Each time's cell of wind, shape (times,)."""
-        return wind_cells(self.direction, self.speed)
+        if self.references.any():
+            return wind_cells(self.direction, self.speed)
+        # The direction is measured only with the toggle off, so both halves of a pair get that of its switch.
+        pair = self.blocks.pair
+        rows = np.flatnonzero(pair != UNPAIRED)
+        pairs, first, count = np.unique(pair[rows], return_index=True, return_counts=True)
+        direction = self.direction.copy()
+        direction[rows] = direction[rows[first + count // 2]][np.searchsorted(pairs, pair[rows])]
+        return wind_cells(direction, self.speed)
 
     @cached_property
     def compared(self) -> Floats:

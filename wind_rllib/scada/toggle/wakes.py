@@ -48,7 +48,7 @@ class Positions:
         return (distance < within) & (np.abs(angle) < width / 2)
 
     def pattern(self, wakes: Wakes) -> Floats:
-        """Give log speeds by whole degree, (360, turbines), in Gaussian wakes that need no turbine's curves."""
+        """Give log speeds by whole degree, (360, turbines), in Gaussian wakes of a usual thrust."""
         deficits = np.empty((360, len(self.x)))
         for turbine in range(len(self.x)):
             distance, angle = self.seen_from(turbine)

@@ -38,9 +38,9 @@ def make_report(
     closed_loop = {"closed-loop": controllers["closed-loop"]["validation_gain_percent"]}
     key = GAIN_AT_BUDGET if site.env.budget_hours else GAIN
     figures = {
-        "by_travel": _by_travel(results),
-        "robustness": _robustness(results),
-        "sectors": _by_sector(test, list(controllers)[1:]),
+        "by_travel": plot_by_travel(results),
+        "robustness": plot_robustness(results),
+        "sectors": plot_by_sector(test, list(controllers)[1:]),
         "in_time": _in_time(test, recommended, site),
         "curve": plot_learning_curve(curve, key, GAIN_LABEL, key, closed_loop),
     }
@@ -50,7 +50,7 @@ def make_report(
         "best": best,
         "gain": summary.gain_text(best),
         "gain_mwh": cell(best["energy_gain_mwh"], best["energy_gain_mwh_interval"], "+,.0f"),
-        "verdicts": summary.verdicts(results),
+        "verdicts": summary.verdicts(results) | summary.proof(results),
         "findings": summary.findings(results),
         "leads": {name: summary.lead_text(lead) for name, lead in leads.items()},
         "equal_travel": summary.equal_travel_text(equal_travel) if equal_travel else "",
@@ -83,7 +83,7 @@ def _whole_hours(hours: float) -> str:
     return f"{hours:,.0f}" if hours >= 1 else "< 1" if hours else ""
 
 
-def _by_travel(results: Results) -> Figure:
+def plot_by_travel(results: Results) -> Figure:
     """Each controller's gain against its mean travel."""
     figure, (axes,) = panels(1, 1, height=4)
     for name, points in results["by_travel"]["controllers"].items():
@@ -99,7 +99,7 @@ def _by_travel(results: Results) -> Figure:
     return figure
 
 
-def _robustness(results: Results) -> Figure:
+def plot_robustness(results: Results) -> Figure:
     """Gain against the vanes' shared bias, and in each wake model."""
     figure, (by_error, by_model) = panels(1, 2, sharey=True)
     models = {results["wake_model"]: results["controllers"]}
@@ -133,7 +133,8 @@ def _gains(figures: list[dict[str, Any]]) -> tuple[np.ndarray, np.ndarray]:
     return gains, np.abs(ends.T - gains)
 
 
-def _by_sector(test: Comparison, names: list[str]) -> Figure:
+def plot_by_sector(test: Comparison, names: list[str]) -> Figure:
+    """The named controllers' gains by sector of the true direction."""
     figure, (axes,) = panels(1, 1)
     for name in names:
         gains = test.by_sector(name)

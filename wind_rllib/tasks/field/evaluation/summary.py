@@ -4,6 +4,7 @@ from typing import Any
 
 from wind_rllib.core.tables import Column, Rows, aligned, cell, controller_rows
 from wind_rllib.core.task import Results
+from wind_rllib.scada.toggle.durations import LONGEST_MONTHS, duration_text, months_to_prove
 
 GAIN = Column("Energy gain, %", "energy_gain_percent", "energy_gain_interval", "+.2f")
 COLUMNS = (
@@ -107,6 +108,40 @@ def findings(results: Results) -> list[str]:
     return sentences
 
 
+def proof(results: Results) -> dict[str, bool]:
+    """Say how long a toggle test would need to prove the gain on the farm, and its steering part.
+
+    Returns:
+        Sentences, each with whether it is a warning. There are none unless the config says what a test of
+        this farm resolves.
+    """
+    if not (resolution := results.get("toggle_resolution_percent")):
+        return {}
+    controllers = results["controllers"]
+    name = results["recommended"]
+    steerer = name
+    if name in ("standard", "pooled"):
+        steerer = max(controllers, key=lambda one: controllers[one].get("steering_points") or 0.0)
+    steering = controllers[steerer].get("steering_points") or 0.0
+    gain = controllers[name][GAIN.key] or 0.0
+    whose = "The steering gain" if steerer == name else f"The steering gain of {steerer}"
+    sentences = {f"A year's toggle test of this farm would measure a gain to ±{resolution:.2f} %.": False}
+    for what, percent in (("The whole gain", gain), (whose, steering)):
+        if percent > 0:
+            is_too_small = months_to_prove(percent, resolution) > LONGEST_MONTHS
+            verdict = "could be proved by a toggle test of"
+            if is_too_small:
+                verdict = "cannot be proved on this farm: a toggle test would take"
+            sentences[f"{what}, {percent:+.2f} %, {verdict} {duration_text(percent, resolution)}."] = (
+                is_too_small
+            )
+    if steering <= 0:
+        sentences[
+            "Steering gains nothing on the test wind, so a steering gain cannot be proved on this farm."
+        ] = True
+    return sentences
+
+
 def lead_text(lead: dict[str, Any]) -> str:
     """A lead in points with its interval."""
     return cell(lead["points"], lead["interval"], "+.2f")
@@ -127,7 +162,7 @@ def summarize(results: Results) -> str:
     """The table and the verdict, for the terminal."""
     table = aligned(table_rows(results, COLUMNS[:1] + COLUMNS[2:5]))
     verdict = f"Recommended: {results['recommended']}. Gains are against standard."
-    return "\n".join([table, verdict, *findings(results), *verdicts(results)])
+    return "\n".join([table, verdict, *findings(results), *verdicts(results), *proof(results)])
 
 
 def _is_certain(figures: dict[str, Any]) -> bool:
