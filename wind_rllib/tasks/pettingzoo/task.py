@@ -129,7 +129,7 @@ class PettingZooTask(OutsideTask[PettingZooConfig, "PettingZooPolicy"]):
         super().check_policy(policy)
         if policy.description.layout != self.observer.layout:
             raise InputError(
-                "env: the agents, their spaces or their graph differ from those that the policy was trained on."
+                "env: the agents, spaces or graph differ from those that the policy was trained on."
             )
 
     def control(self, act: Act, outputs: Arrays) -> Arrays:
