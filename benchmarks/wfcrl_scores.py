@@ -23,7 +23,7 @@ from wind_rllib.remote.client import Pool
 from wind_rllib.tasks.loading import build_task, load_config
 
 CONFIG = ROOT / "examples/wfcrl_farm.yaml"
-LAYOUTS = ("Ablaincourt", "Turb3_Row1")
+LAYOUTS = {"Turb3_Row1": 42, "Ablaincourt": 60}  # with their iterations
 
 parser = argparse.ArgumentParser(add_help=False)
 parser.add_argument("--python", type=os.path.abspath)
@@ -88,6 +88,7 @@ def training(seeds=3):
         with served(layout) as broker:
             for seed in range(seeds):
                 overrides = [f"remote.broker={broker}", f"seed={seed}", "wandb.mode=disabled"]
+                overrides.append(f"stop.iterations={LAYOUTS[layout]}")
                 run = wr.train(CONFIG, overrides, fresh(f"wfcrl-{layout}-{seed}"))
                 results = run.results
                 scores = [
