@@ -9,6 +9,7 @@ COMMANDS = {
     "presets": "list the presets, or print one as YAML to start from",
     "check": "read a config and its files, and say what was understood",
     "evaluate": "try a trained policy on another farm, wind or model",
+    "compare": "put several runs into one table, with intervals over their seeds",
     "optimize": "make a static yaw table, without learning",
     "export": "write a trained policy's yaw table as CSV",
     "fit": "fit a model of wind, prices, loads or wakes",
@@ -17,7 +18,10 @@ COMMANDS = {
     "serve": "run simulators for a pool, and keep them alive",
     "keys": "make the keys that a pool needs beyond loopback",
     "qblade": "check a QBlade library and project against our own turbine",
-    "control": "serve a trained pitch or yaw controller to ROSCO",
+    "replay": "show what a field controller would have asked on recorded SCADA",
+    "control": "run a trained controller on a farm over OPC UA, or serve it to ROSCO",
+    "rehearse": "serve a field run's simulated farm over OPC UA",
+    "uplift": "measure the gain of a toggle test, or say how long one must last",
 }
 DEFAULT_BROKER = "tcp://127.0.0.1:5570"
 DEFAULT_ROSCO = "tcp://127.0.0.1:5555"
@@ -30,20 +34,28 @@ def declare(parsers: Mapping[str, ArgumentParser]) -> None:
         _declare_config(parsers[name], "pitch-remote" if name == "serve" else "horns-rev")
     add["qblade"]("library", type=Path, metavar="LIBRARY", help="QBlade's shared library")
     add["qblade"]("project", type=Path, metavar="PROJECT", help="a .qpr or .sim file, with a controller")
-    for name in ("evaluate", "export", "control"):
-        add[name]("folder", metavar="RUN", help="the folder or URI of a trained run")
-    for name in ("evaluate", "export", "qblade"):
+    add["compare"]("folders", nargs="+", metavar="RUN", help="the folders or URIs of finished runs or sweeps")
+    run = "the folder or URI of a trained run"
+    add["evaluate"](
+        "folder", metavar="RUN", help=f"{run}; with --controller, a preset or a YAML file will do"
+    )
+    for name in ("export", "replay", "control", "rehearse"):
+        add[name]("folder", metavar="RUN", help=run)
+    for name in ("evaluate", "export", "qblade", "rehearse"):
         add[name]("overrides", nargs="*", metavar="key.path=value", help="changes to the config")
+    for name, keys in (("replay", "how to read them"), ("uplift", "farm.layout=FILE and how to read them")):
+        text = f"CSV or Parquet files or a folder of them, then {keys}"
+        add[name]("words", nargs="+", metavar="SCADA key=value", help=text)
 
     add["train"]("--out", metavar="DIR", help="a folder, or an s3:// or gs:// URI (default: under runs/)")
     add["train"](
         "--resume", action="store_true", help="continue the run in --out; with a CONFIG, start it if need be"
     )
-    for name in ("train", "evaluate", "export", "control"):
+    for name in ("train", "evaluate", "export", "replay", "control", "rehearse"):
         add[name](
             "--allow-code", action="store_true", help="import the module:name code that a stored run names"
         )
-    for name in ("evaluate", "optimize"):
+    for name in ("evaluate", "compare", "optimize", "replay", "uplift"):
         add[name]("--out", required=True, metavar="DIR", help="a folder or URI for the results")
     for name, kind in (("export", "CSV"), ("keys", "JSON")):
         add[name]("--out", type=Path, required=True, metavar="FILE", help=f"a new {kind} file")
@@ -52,13 +64,11 @@ def declare(parsers: Mapping[str, ArgumentParser]) -> None:
         "--plot", type=Path, metavar="FILE", help="a new PNG file for a picture of the farm and its wind"
     )
 
-    add["control"](
-        "--bind",
-        default=DEFAULT_ROSCO,
-        metavar="ADDRESS",
-        help="ROSCO's ZMQ_CommAddress (default: %(default)s)",
-    )
-    add["control"]("--controller", metavar="NAME", help="(default: the recommended one, or the policy)")
+    _declare_control(parsers["control"])
+    _declare_rehearse(parsers["rehearse"])
+    for name in ("replay", "control"):
+        add[name]("--controller", metavar="NAME", help="(default: the recommended one, or the policy)")
+    add["evaluate"]("--controller", metavar="MODULE:NAME", help="a controller of your own to score")
     add["cluster"]("action", choices=("start", "stop"))
     add["cluster"]("--port", type=int, default=8265, help="that takes jobs (default: %(default)s)")
     add["broker"](
@@ -81,6 +91,37 @@ def declare(parsers: Mapping[str, ArgumentParser]) -> None:
 def _declare_config(parser: ArgumentParser, default: str) -> None:
     text = f"a preset or a YAML file (default: {default}), then any number of overrides"
     parser.add_argument("words", nargs="*", metavar="[CONFIG] key.path=value", help=text)
+
+
+def _declare_control(parser: ArgumentParser) -> None:
+    """Every flag of one mode is None unless it is given, so that the other mode can refuse it."""
+    rosco = parser.add_argument_group("for ROSCO").add_argument
+    rosco("--bind", metavar="ADDRESS", help=f"its ZMQ_CommAddress (default: {DEFAULT_ROSCO})")
+    farm = parser.add_argument_group("for a farm").add_argument
+    farm("--opcua", type=Path, metavar="TAGS", help="a YAML file that names the server and its tags")
+    farm("--out", metavar="DIR", help="a folder for the log and the state; give it again to go on")
+    farm("--write", action="store_true", default=None, help="send commands (default: only watch)")
+    farm("--toggle", type=int, metavar="MINUTES", help="steer in one of each pair of blocks of this length")
+    farm("--seed", type=int, metavar="N", help="of the order within the pairs (default: 0)")
+
+
+def _declare_rehearse(parser: ArgumentParser) -> None:
+    def speed(word: str) -> float | None:
+        return None if word == "max" else float(word)
+
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="TAGS", help="a new YAML file, for `control --opcua`")
+    add("--days", type=float, default=7.0, metavar="N", help="of the farm's time (default: 7)")
+    add(
+        "--speed",
+        type=speed,
+        default=1.0,
+        metavar="N",
+        help="times real time, or max to keep pace with the controller (default: 1)",
+    )
+    add("--command", choices=("offset", "heading"), default="offset", help="(default: %(default)s)")
+    add("--port", type=int, default=4840, help="on loopback; 0 takes a free one (default: %(default)s)")
+    add("--seed", type=int, default=0, metavar="N", help="of the wind, physics and faults (default: 0)")
 
 
 def _declare_fit(parser: ArgumentParser) -> None:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from wind_rllib.cli.arguments import DEFAULT_ROSCO
 from wind_rllib.errors import InputError, hint
 from wind_rllib.progress import say
 
@@ -49,6 +50,13 @@ def evaluate(folder: str, **options: Any) -> None:
     evaluate(folder, **options)
 
 
+def compare(folders: Sequence[str], out: str) -> None:
+    """Put several runs into one report."""
+    from wind_rllib.api.compare import compare
+
+    compare(folders, out)
+
+
 def optimize(words: Sequence[str], out: str) -> None:
     """Make a static yaw table."""
     from wind_rllib.api.evaluate import optimize
@@ -68,8 +76,7 @@ def fit(kind: str, words: Sequence[str] = (), **options: Any) -> None:
     if kind == "farm":
         from wind_rllib.api.fit_farm import fit_farm
 
-        sources = [word for word in words if "=" not in word or os.path.exists(word)]  # noqa: PTH110 (overlong)
-        fit_farm(sources, [word for word in words if word not in sources], **options)
+        fit_farm(*_sources_and_overrides(words), **options)
         return
     from wind_rllib.api.fit import fit_loads, fit_prices, fit_surrogate, fit_wind
 
@@ -124,11 +131,60 @@ def qblade(**options: Any) -> None:
     check_qblade(**options)
 
 
-def control(**options: Any) -> None:
-    """Answer ROSCO's calls until its simulation ends."""
-    from wind_rllib.api.coupling import answer_rosco
+def replay(folder: str, words: Sequence[str], **options: Any) -> None:
+    """Run a field controller in shadow mode on recorded SCADA."""
+    from wind_rllib.api.replay import replay
 
-    answer_rosco(**options)
+    replay(folder, *_sources_and_overrides(words), **options)
+
+
+def uplift(words: Sequence[str], out: str) -> None:
+    """Analyse a toggle test, or plan one."""
+    from wind_rllib.api.uplift import uplift
+
+    uplift(*_sources_and_overrides(words), out=out)
+
+
+def control(
+    folder: str,
+    bind: str | None,
+    opcua: Path | None,
+    out: str | None,
+    write: bool | None,
+    toggle: int | None,
+    seed: int | None,
+    **options: Any,
+) -> None:
+    """Watch or steer a farm until a signal comes, or answer ROSCO's calls until its simulation ends."""
+    for flag, value, needed, given in (
+        ("--out", out, "--opcua", opcua),
+        ("--write", write, "--opcua", opcua),
+        ("--toggle", toggle, "--opcua and --write", write),
+        ("--seed", seed, "--toggle", toggle),
+    ):
+        if value is not None and given is None:
+            raise InputError(f"{flag}: goes only with {needed}.")
+    if opcua is None:
+        from wind_rllib.api.coupling import answer_rosco
+
+        answer_rosco(folder, DEFAULT_ROSCO if bind is None else bind, **options)
+        return
+    if bind is not None:
+        raise InputError(f"--bind: is for ROSCO. With --opcua, the server is the endpoint in {opcua}.")
+    if not out or "://" in out:
+        raise InputError("--out: give a local folder for the log and the controller's state.")
+    from wind_rllib.api.control import control_farm
+
+    control_farm(
+        folder, opcua, Path(out), write=bool(write), toggle_minutes=toggle, seed=seed or 0, **options
+    )
+
+
+def rehearse(**options: Any) -> None:
+    """Serve a simulated farm until its days are over or a signal comes."""
+    from wind_rllib.api.rehearse import rehearse
+
+    rehearse(**options)
 
 
 def _config_and_overrides(words: Sequence[str]) -> tuple[str | None, Sequence[str]]:
@@ -136,3 +192,9 @@ def _config_and_overrides(words: Sequence[str]) -> tuple[str | None, Sequence[st
     if words and ("=" not in words[0] or os.path.isfile(words[0])):  # noqa: PTH113 (takes overlong names)
         return words[0], words[1:]
     return None, words
+
+
+def _sources_and_overrides(words: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """Split a command's words into SCADA files or folders, and the overrides."""
+    sources = [word for word in words if "=" not in word or os.path.exists(word)]  # noqa: PTH110 (overlong)
+    return sources, [word for word in words if word not in sources]
