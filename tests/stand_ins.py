@@ -1,5 +1,7 @@
-"""Stand-ins for programs that users bring: OpenFAST's library with a model, and ROSCO's ZeroMQ client."""
+"""Stand-ins for programs that users bring: OpenFAST's library with a model, and ROSCO."""
 
+import cmath
+import math
 import os
 import shutil
 import subprocess
@@ -7,6 +9,8 @@ from pathlib import Path
 
 import pytest
 import zmq
+
+from wind_rllib.remote.rosco import Measurements
 
 MODEL_FILES = {
     "model.fst": """1.0 TMax\n0.025 DT\n1 CompInflow\n1 CompServo\n0 TStart\nFalse Linearize
@@ -51,5 +55,63 @@ def as_rosco(endpoint, measurements):
         socket.linger, socket.rcvtimeo = 0, 20_000
         socket.connect(endpoint)
         socket.send((text + b"\0").ljust(357, b"\xaa"))
-        reply = socket.recv()
-    return [float(word) for word in reply[: reply.index(b"\0")].split(b",")]
+        return set_points(socket.recv())
+
+
+def set_points(reply):
+    """ROSCO reads eight, into an array that it has not cleared. Here those that are not sent are zero."""
+    numbers = [float(word) for word in reply[: reply.index(b"\0")].split(b",")]
+    assert len(numbers) <= 8, "This overruns ROSCO's array."
+    return numbers + [0.0] * (8 - len(numbers))
+
+
+class Rosco:
+    """One turbine's yaw control, as ROSCO 2.10 does it, with the constants of its NREL 5 MW.
+
+    It asks for set-points once in each update period and holds them. It filters the wind direction plus the
+    offset, starts to turn when that is a dead band away, and stops when it has passed it.
+    """
+
+    STEP = 0.05  # DT
+    CORNER = 0.17952  # F_YawErr, rad/s
+    RATE = 0.5  # Y_Rate, degrees a second
+
+    def __init__(self, ask, number=0, period=1.0, dead_band=8.0, yaw_from=9999.9):
+        """`ask` turns measurements into set-points. The defaults are as shipped; `yaw_from` is TYCOn."""
+        self._ask, self._number, self._dead_band, self._yaw_from = ask, number, dead_band, yaw_from
+        self._calls_every = round(period / self.STEP)
+        self._steps = self._turning = 0
+        self.heading = self.travel = 0.0
+
+    @property
+    def is_derated(self):
+        """With PRC_Mode 2 the last three set-points are ratings, and at zero the turbine feathers."""
+        return self.set_points[5:] != [1, 1, 1]
+
+    def step(self, direction, speed=8.0):
+        """`direction` is the wind's, in degrees counter-clockwise from x."""
+        if self._steps % self._calls_every == 0:
+            self._call(int(self._steps > 0), direction, speed)
+        arrow = cmath.exp(1j * math.radians(direction + self.set_points[1]))
+        if not self._steps:
+            self._filtered = self._arrow = arrow
+        gain = self.CORNER * self.STEP  # the filter is bilinear
+        self._filtered = ((2 - gain) * self._filtered + gain * (arrow + self._arrow)) / (2 + gain)
+        self._arrow = arrow
+        error = (math.degrees(cmath.phase(self._filtered)) - self.heading + 180) % 360 - 180
+        if not self._turning:
+            self._turning = (error > self._dead_band) - (error < -self._dead_band)
+        elif error * self._turning <= 0:
+            self._turning = 0
+        elif self._steps * self.STEP >= self._yaw_from:
+            self.heading += self._turning * self.RATE * self.STEP
+            self.travel += self.RATE * self.STEP
+        self._steps += 1
+
+    def end(self):
+        self._call(-1, self.heading, 0.0)
+
+    def _call(self, status, direction, speed):
+        measured = Measurements._make([self._number, status, self._steps * self.STEP] + [0] * 14)
+        vane = direction - self.heading
+        self.set_points = self._ask(measured._replace(heading=self.heading, vane=vane, wind_speed=speed))

@@ -84,7 +84,8 @@ def test_the_command_serves_a_pitch_run_until_the_simulation_ends():
             for step in range(4):
                 measured = as_measured(step / 10, signals)
                 degrees = expected.answer(measured).pitch
-                assert as_rosco(address, measured) == pytest.approx([0, 0, *np.radians(degrees)], abs=1e-6)
+                wanted = [0, 0, *np.radians(degrees), 1, 1, 1]
+                assert as_rosco(address, measured) == pytest.approx(wanted, abs=1e-6)
             assert np.abs(degrees).max() > 1e-3
             as_rosco(address, measured._replace(status=-1))
             assert server.wait(30) == 0
@@ -119,6 +120,7 @@ def test_rosco_itself_pitches_the_blades_as_it_is_told(tmp_path):
     assert np.array(recorder.signals[-1])[sent] == pytest.approx(true[-1, sent], rel=0.05)
 
 
+@pytest.mark.filterwarnings("ignore:ROSCO calls every")
 def test_a_yaw_policy_steers_by_the_turbines_own_readings():
     controller = wr.load_controller(RUNS / "graph")
     adapter = HeadingAdapter(controller, 3)

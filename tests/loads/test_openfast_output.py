@@ -70,6 +70,16 @@ def test_runs_become_rows_in_the_nacelles_frame(tmp_path):
     assert data.outputs[0, 2:] == pytest.approx([1e6, 4e6, 0.8e6, 6e6, 2e6], rel=0.01)
 
 
+def test_of_fast_farms_files_the_turbines_are_the_runs(tmp_path):
+    for number in range(1, FEWEST_ROWS + 1):
+        write_run(tmp_path / f"farm.T{number}.out", 5 + number / 4)
+    for name in ("farm.out", "farm.T1.MD.out", "farm.FarmMD.MD.out"):
+        (tmp_path / name).write_text("The farm's own file, or a module's")
+    with pytest.warns(Notice):
+        speeds = read_openfast_runs(tmp_path).inputs[:, 0]
+    assert sorted(speeds) == pytest.approx(5 + np.arange(1, FEWEST_ROWS + 1) / 4, abs=1e-3)
+
+
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

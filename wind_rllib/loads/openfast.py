@@ -1,6 +1,7 @@
 """Rows for a load model from OpenFAST's output files, one for each run."""
 
 import io
+import re
 import struct
 from pathlib import Path
 
@@ -24,6 +25,7 @@ NEEDED = {
     "RootMyb1": ("RootMFlp1", "B1RootMyr"), "RootMxb1": ("RootMEdg1", "B1RootMxr"), "YawBrMzp": ("YawBrMzn",),
     "TwrBsMyt": (), "TwrBsMxt": (),
 }  # fmt: skip
+FARM_TURBINE = re.compile(r"\.T\d+")  # FAST.Farm adds this to its own name for each turbine
 THRUST_NAMES = ("rotthrust", "lsshftfxa", "lsshftfxs")
 
 
@@ -79,13 +81,21 @@ def read_openfast_runs(folder: Path) -> LoadData:
 
 
 def _runs_in(folder: Path) -> list[Path]:
-    """Modules' own files, such as run.MD.out beside run.out, are no runs."""
+    """Modules' own files, such as run.MD.out beside run.out, are no runs.
+
+    Of FAST.Farm's files only the turbines' are, such as farm.T1.out, and not farm.out.
+    """
     runs = {path.with_suffix(""): path for suffix in SUFFIXES[::-1] for path in folder.rglob(f"*{suffix}")}
-    return sorted(
-        path
-        for root, path in runs.items()
-        if not (root.suffix[1:2].isalpha() and root.with_suffix("") in runs)
-    )
+    farms = {root.with_suffix("") for root in runs if FARM_TURBINE.fullmatch(root.suffix)}
+
+    def is_run(root: Path) -> bool:
+        if FARM_TURBINE.fullmatch(root.suffix):
+            return True
+        parent = root.with_suffix("")
+        is_module = root.suffix[1:2].isalpha() and (parent in runs or parent.with_suffix("") in farms)
+        return not is_module and root not in farms
+
+    return sorted(path for root, path in runs.items() if is_run(root))
 
 
 def _row(path: Path) -> Floats:
