@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 from helpers import results_in, running_broker
 
+import wind_rllib as wr
 from wind_rllib.cli.main import main
 
 pytestmark = pytest.mark.slow
@@ -26,7 +27,7 @@ def test_own_farm_and_deploying_its_policy(tmp_path, monkeypatch, capsys):
     assert capsys.readouterr().out.count("turn to [") == 3
 
 
-@pytest.mark.parametrize("part", ["reward", "features", "network", "wake_model"])
+@pytest.mark.parametrize("part", ["reward", "features", "network", "graph_network", "wake_model"])
 def test_each_own_part_learns(part, tmp_path, monkeypatch, local_ray):
     few = "evaluation={test_episodes: 60, validation_episodes: 40, floris_cases: 0}"
     monkeypatch.syspath_prepend(ROOT / "examples")
@@ -39,12 +40,17 @@ def test_each_own_part_learns(part, tmp_path, monkeypatch, local_ray):
         assert controllers["policy"]["share_of_serial_refine_percent"] > 70
 
 
-def test_another_library(local_ray, monkeypatch):
+def test_another_library(local_ray, monkeypatch, tmp_path):
     # It would write to the home folder.
     monkeypatch.setattr("ray.rllib.algorithms.ppo.PPO._setup_logdir", lambda self: None)
-    algorithm = runpy.run_path(str(ROOT / "examples/another_library.py"))["stock_ppo"]()
+    example = runpy.run_path(str(ROOT / "examples/another_library.py"))
+    algorithm = example["stock_ppo"]()
     assert np.isfinite(algorithm.train()["env_runners"]["episode_return_mean"])
+    controller = example["as_controller"](algorithm.get_module())
     algorithm.stop()
+    few = "evaluation={test_episodes: 20, floris_cases: 0, baselines: []}"
+    results = wr.evaluate("smoke", [few], tmp_path, controller=controller).results
+    assert results["controllers"]["policy"]["yaw_travel_degrees_per_step"] > 0
 
 
 def test_own_simulator_from_the_proto_file_alone(tmp_path, local_ray):

@@ -1,5 +1,6 @@
 """The yaw environment with prices, wear and breakdowns, after van Berkel (2024), chapter 5."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
@@ -113,6 +114,26 @@ class LifetimeEnv(FarmEnv):
         self.plant.stop(~self.wear.running)
         info = {"revenue": revenue[:, 0], "cost": cost[:, 0], "damage": self.wear.damage, "broken": broken}
         return Outcome(**vars(step), rewards=rewards, info=info)
+
+
+def first_yaw(
+    scenario: LifetimeScenario,
+    episodes: LifetimeEpisodes,
+    act: Callable[[Arrays], Floats],
+    local: bool = False,
+) -> Floats:
+    """Give a controller's degrees from the true wind in each episode's first step, (episodes, turbines).
+
+    Args:
+        scenario: The farm, its drives and its sensors.
+        episodes: What it meets.
+        act: The controller: from a batch of observations to actions, (episodes, turbines).
+        local: Whether it needs the observation's entry of that name.
+    """
+    env = scenario.for_evaluation().make_env(local)
+    env.reset(episodes)
+    plant = env.plant
+    return (plant.yaw + env.observer.turn(act(env.observe()), plant.heading)) * plant.cases.active
 
 
 def build_lifetime_scenario(config: LifetimeConfig) -> LifetimeScenario:

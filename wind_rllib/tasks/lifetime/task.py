@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from wind_rllib.arrays import Floats
+from wind_rllib.core.own_controller import OwnController
 from wind_rllib.core.task import Compute, LearningCurve, Report, Results, Validator
 from wind_rllib.loads.model import COMPONENTS, OPENFAST_YAW, LoadModel
 from wind_rllib.optimize import Optimum, optimize_yaw
@@ -15,7 +16,12 @@ from wind_rllib.progress import say
 from wind_rllib.tasks.lifetime.baselines import baseline_yaw, chosen_baselines
 from wind_rllib.tasks.lifetime.config import LifetimeConfig
 from wind_rllib.tasks.lifetime.economy import ObjectiveModel, PricedCases
-from wind_rllib.tasks.lifetime.env import LifetimeEpisodes, LifetimeScenario, build_lifetime_scenario
+from wind_rllib.tasks.lifetime.env import (
+    LifetimeEpisodes,
+    LifetimeScenario,
+    build_lifetime_scenario,
+    first_yaw,
+)
 from wind_rllib.tasks.lifetime.evaluation.accounts import Accounts, HeldOutCases, policy_yaw
 from wind_rllib.tasks.lifetime.evaluation.life import Decide, default_stride, simulate_lives
 from wind_rllib.tasks.lifetime.evaluation.validation import LifetimeValidator
@@ -109,6 +115,12 @@ class LifetimeTask(YawTask):
             return table.look_up(wind) * self.scenario.farm.may_steer(wind.speed)[:, None]
 
         return self._compare("table", look_up, [], compute)
+
+    def _own_report(self, controller: OwnController, compute: Compute) -> Report:
+        def decide(episodes: LifetimeEpisodes) -> Floats:
+            return first_yaw(self.scenario, episodes, controller.start(len(episodes), self.num_agents))
+
+        return self._compare("policy", decide, [], compute)
 
     def _under_other_loads(self, loads: LoadModel, accounts: dict[str, Accounts]) -> dict[str, Results]:
         """Cost each controller's steering again, with the same yaw."""

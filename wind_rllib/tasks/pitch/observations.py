@@ -3,6 +3,8 @@
 Training and a deployed policy run this same code, on nothing but the signals that a turbine measures.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Bools, Floats
@@ -31,6 +33,7 @@ COLEMAN = 10  # the place of the first Coleman moment
 PITCH_UNIT = 10.0  # degrees
 LEAD_RANGE = 0.5  # radians
 REWARD_RANGE = 5.0
+GYMNASIUM_BOUND = 100.0  # on an observation; signals are of the order of 1
 FROM_EACH_BLADE = (np.arange(3)[:, None] + np.arange(3)) % 3  # itself, the one ahead, the one behind
 HARMONICS = np.arange(1, 5)
 
@@ -69,6 +72,12 @@ def own_reward(code: UserCode, signals: Floats, previous: Floats, offsets: Float
         InputError: If the user's function fails, or returns another shape or a number that is not finite.
     """
     return code.evaluate("env.reward", blade_readings(signals, previous, offsets), offsets.shape).mean(axis=1)
+
+
+def gymnasium_view(observation: Arrays) -> Floats:
+    """Give the observations of Pitch-v0: (turbines, features), or (turbines, 3, features) for the blades."""
+    rows = observation["local"]
+    return np.clip(rows[:, 0] if rows.shape[1] == 1 else rows, -GYMNASIUM_BOUND, GYMNASIUM_BOUND)
 
 
 class PitchObserver:
@@ -228,3 +237,28 @@ class PitchObserver:
         angles = (self._azimuths[..., None] * HARMONICS).astype(np.float32)
         parts = own[:, FROM_EACH_BLADE].reshape(count, 3, -1), np.repeat(common[:, None], 3, axis=1)
         return np.concatenate([*parts, np.cos(angles), np.sin(angles)], axis=-1, dtype=np.float32)
+
+
+class ClosedLoop:
+    """Observes and acts for a batch of turbines. It takes their number from the first signals.
+
+    Args:
+        settings: The config's `env` section.
+        ratings: The turbine's, by which signals are scaled.
+        act: From a batch of observations to actions, (turbines, agents). It is called once in each step.
+    """
+
+    def __init__(self, settings: PitchEnvSettings, ratings: Ratings, act: Callable[[Arrays], Floats]) -> None:
+        self._settings = settings
+        self._ratings = ratings
+        self._act = act
+        self._observer: PitchObserver | None = None
+
+    def step(self, signals: Floats) -> Floats:
+        """Turn signals of shape (turbines, 11) into pitch offsets in degrees, (turbines, 3)."""
+        if self._observer is None:
+            self._observer = PitchObserver(self._settings, self._ratings, len(signals))
+            self._observer.reset(np.ones(len(signals), dtype=bool), signals)
+        else:
+            self._observer.update(signals)
+        return self._observer.offsets(self._act(self._observer.observe()))

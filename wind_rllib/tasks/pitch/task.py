@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from wind_rllib.arrays import Arrays, Floats
+from wind_rllib.arrays import Arrays, Floats, Ints
 from wind_rllib.core.config.keys import Flat, within
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import check_product
+from wind_rllib.core.own_controller import OwnController, ScoresOwnControllers
 from wind_rllib.core.rollout import HeldOut, held_out_rng
 from wind_rllib.core.serving import ServesSimulators
 from wind_rllib.core.task import Compute, LearningCurve, Report, Results, Task
@@ -41,7 +42,7 @@ from wind_rllib.tasks.pitch.evaluation import (
     metrics_of,
     roll_out,
 )
-from wind_rllib.tasks.pitch.observations import PitchObserver
+from wind_rllib.tasks.pitch.observations import ClosedLoop, PitchObserver, gymnasium_view
 from wind_rllib.tasks.pitch.openfast import OpenFast
 from wind_rllib.tasks.pitch.qblade import QBlade, library_environment
 
@@ -53,7 +54,12 @@ MOST_KEPT_STEPS = 10_000_000  # of one controller's test episodes; their signals
 TUNING_CASES = 9, 6  # episodes that tune the IPC: in turbulence, and in steady wind
 
 
-class PitchTask(Task[PitchConfig, "PitchPolicy"], ServesSimulators, Deployable[PitchConfig, "PitchPolicy"]):
+class PitchTask(
+    Task[PitchConfig, "PitchPolicy"],
+    ServesSimulators,
+    ScoresOwnControllers[PitchConfig],
+    Deployable[PitchConfig, "PitchPolicy"],
+):
     """The agents are a turbine's blades, or the components of their pitch in the Coleman frame."""
 
     config_class = PitchConfig
@@ -166,10 +172,39 @@ class PitchTask(Task[PitchConfig, "PitchPolicy"], ServesSimulators, Deployable[P
         )
 
     def evaluate(self, policy: "PitchPolicy", curve: LearningCurve, compute: Compute) -> Report:
+        return self._report(lambda _: policy.batch_controller(), curve, compute)
+
+    def evaluate_own(self, controller: OwnController, compute: Compute) -> Report:
+        def make_controller(batch: Ints) -> ClosedLoop:
+            act = controller.start(len(batch), self.num_agents)
+            ratings = self.scenario.machine.rotor.ratings
+            return ClosedLoop(self.config.env, ratings, lambda observation: act(gymnasium_view(observation)))
+
+        return self._report(make_controller, [], compute)
+
+    def summarize(self, results: Results) -> str:
+        from wind_rllib.tasks.pitch.report import summarize
+
+        return summarize(results)
+
+    @classmethod
+    def load_controller(
+        cls,
+        config: PitchConfig,
+        policy: "PitchPolicy | None",
+        folder: Path,
+        name: str | None,
+        farm: Farm | None,
+    ) -> Controller:
+        if farm is not None:
+            raise InputError("farm: a pitch controller is for one turbine, and takes no farm.")
+        return only_policy(policy, folder, name).controller()
+
+    def _report(self, make_policy: MakeController, curve: LearningCurve, compute: Compute) -> Report:
         from wind_rllib.tasks.pitch.report import make_report  # loads Matplotlib
 
         with closing(self._simulators(compute, len(self.test))) as simulators:
-            own = self._run_test(simulators, "policy", lambda _: policy.batch_controller())
+            own = self._run_test(simulators, "policy", make_policy)
             travel = own.combined("pitch_del")
             baselines = self._run_baselines(simulators)
             classical = list(baselines.values())
@@ -196,24 +231,6 @@ class PitchTask(Task[PitchConfig, "PitchPolicy"], ServesSimulators, Deployable[P
         trajectories = {"policy": own} | {name: one.trajectories for name, one in baselines.items()}
         ratings = self.scenario.machine.rotor.ratings
         return make_report(results, self.describe(), curve, self.test, trajectories, ratings)
-
-    def summarize(self, results: Results) -> str:
-        from wind_rllib.tasks.pitch.report import summarize
-
-        return summarize(results)
-
-    @classmethod
-    def load_controller(
-        cls,
-        config: PitchConfig,
-        policy: "PitchPolicy | None",
-        folder: Path,
-        name: str | None,
-        farm: Farm | None,
-    ) -> Controller:
-        if farm is not None:
-            raise InputError("farm: a pitch controller is for one turbine, and takes no farm.")
-        return only_policy(policy, folder, name).controller()
 
     def _run_test(self, simulators: Simulators, name: str, make_controller: MakeController) -> Trajectories:
         say(f"  {name} on {len(self.test)} test episodes")

@@ -15,8 +15,7 @@ from wind_rllib.tasks.pitch.config import PitchConfig
 from wind_rllib.tasks.pitch.env.batch import PitchEnvs
 from wind_rllib.tasks.pitch.env.scenario import PitchScenario
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines
-
-BOUND = 100.0  # on an observation; signals are of the order of 1
+from wind_rllib.tasks.pitch.observations import GYMNASIUM_BOUND, gymnasium_view
 
 
 class PitchEnv(gymnasium.Env[Floats, Floats]):
@@ -42,9 +41,8 @@ class PitchEnv(gymnasium.Env[Floats, Floats]):
         """
         scenario = PitchScenario.of(expect(load_config(config, overrides), PitchConfig, "this environment"))
         self._envs = PitchEnvs(EmbeddedTurbines(scenario, 1), scenario)
-        self.observation_space = gymnasium.spaces.Box(
-            -BOUND, BOUND, self._envs.observation_space["local"].sample().squeeze().shape
-        )
+        shape = self._envs.observation_space["local"].sample().squeeze().shape
+        self.observation_space = gymnasium.spaces.Box(-GYMNASIUM_BOUND, GYMNASIUM_BOUND, shape)
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (scenario.settings.num_agents,))
 
     def reset(
@@ -72,5 +70,4 @@ class PitchEnv(gymnasium.Env[Floats, Floats]):
 
     def _observe(self) -> tuple[Floats, dict[str, Any]]:
         signals = self._envs.simulators.outputs["signals"][0].tolist()
-        observation = np.clip(self._envs.observe()["local"].squeeze(), -BOUND, BOUND)
-        return observation, dict(zip(SIGNALS, signals, strict=False))
+        return gymnasium_view(self._envs.observe())[0], dict(zip(SIGNALS, signals, strict=False))

@@ -12,31 +12,35 @@ from wind_rllib.arrays import Bools, Floats
 from wind_rllib.control.offsets import OffsetController
 from wind_rllib.core.env import BatchEnv
 from wind_rllib.core.limits import MOST_IN_MEMORY, check_product
+from wind_rllib.core.networks.checks import check_network
+from wind_rllib.core.networks.settings import shapes_of
+from wind_rllib.core.own_controller import OwnController, ScoresOwnControllers
 from wind_rllib.core.rollout import HeldOut
 from wind_rllib.core.serving import ServesSimulators
 from wind_rllib.core.task import Compute, LearningCurve, Report, Results, ShowsInputs, Task, Validator
-from wind_rllib.errors import InputError
+from wind_rllib.core.user_code import named_code
+from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.optimize import Optimum, optimize_yaw
 from wind_rllib.optimize.table import Grid, YawTable
 from wind_rllib.optimize.table_files import TableFiles, closed
 from wind_rllib.plant.episodes import Episodes
 from wind_rllib.plant.rollout import Rollout
+from wind_rllib.plant.turns import turbine_turns
 from wind_rllib.progress import say, track
 from wind_rllib.remote.simulators import Simulator, Simulators
-from wind_rllib.site.build import build_farm
 from wind_rllib.site.describe import describe_site, plot_site
+from wind_rllib.site.stored_farm import farm_of_run
 from wind_rllib.tasks.deployment import Controller, Deployable, MakesYawTables, only_policy
 from wind_rllib.tasks.yaw.baselines import OPTIMIZERS, run_offsets, run_optimizer
 from wind_rllib.tasks.yaw.config import YawConfig
 from wind_rllib.tasks.yaw.controller.domain import Domain
 from wind_rllib.tasks.yaw.env.batch import KIND, FarmSimulator, LocalFarms, RemoteFarms
 from wind_rllib.tasks.yaw.env.scenario import YawScenario, build_scenario
-from wind_rllib.tasks.yaw.env.turns import turbine_turns
 from wind_rllib.tasks.yaw.evaluation.comparison import compare
 from wind_rllib.tasks.yaw.evaluation.effort import episode_count, table_grid
 from wind_rllib.tasks.yaw.evaluation.robustness import check_robustness
-from wind_rllib.tasks.yaw.evaluation.rollout import run_policy
+from wind_rllib.tasks.yaw.evaluation.rollout import run_in_env, run_policy
 from wind_rllib.tasks.yaw.evaluation.validation import YawValidator
 from wind_rllib.tasks.yaw.report.summary import summarize
 from wind_rllib.wakes.base import Cases
@@ -55,6 +59,7 @@ class YawTask(
     Task[YawConfig, "YawPolicy"],
     ShowsInputs,
     ServesSimulators,
+    ScoresOwnControllers[YawConfig],
     Deployable[YawConfig, "YawPolicy"],
     MakesYawTables["YawPolicy"],
 ):
@@ -72,7 +77,8 @@ class YawTask(
         super().__init__(config)
         self.scenario = self._build_scenario()
         self.num_agents = len(self.scenario.farm)
-        self.observation_space = self.scenario.make_env(config.network.needs_local).observation_space
+        self._has_local = config.network.needs_local or self._own_network_asks_for_local()
+        self.observation_space = self.scenario.make_env(self._has_local).observation_space
 
     @cached_property
     def validation(self) -> Episodes:
@@ -109,11 +115,10 @@ class YawTask(
         return plot_site(self.scenario.farm, self.scenario.wind)
 
     def make_env(self, num_envs: int, simulators: Simulators | None = None) -> BatchEnv:
-        local = self.config.network.needs_local
         exploration = self.config.training.exploration
         if simulators:
-            return RemoteFarms(self.scenario, local, exploration, simulators)
-        return LocalFarms(self.scenario, local, exploration, num_envs)
+            return RemoteFarms(self.scenario, self._has_local, exploration, simulators)
+        return LocalFarms(self.scenario, self._has_local, exploration, num_envs)
 
     def default_num_envs(self) -> int:
         return max(ROTORS_PER_ITERATION // (self.num_agents * self.config.fragment_steps), 4)
@@ -122,7 +127,7 @@ class YawTask(
         return turbine_turns(self.scenario, self.config.schedule.order)
 
     def simulator_factory(self) -> Callable[[], Simulator]:
-        return partial(FarmSimulator, self.scenario, self.config.network.needs_local)
+        return partial(FarmSimulator, self.scenario, self._has_local)
 
     @classmethod
     def policy_class(cls) -> type["YawPolicy"]:
@@ -145,6 +150,11 @@ class YawTask(
 
     def evaluate(self, policy: "YawPolicy", curve: LearningCurve, compute: Compute) -> Report:
         return self._report("policy", partial(run_policy, self.scenario, policy=policy), {}, curve, compute)
+
+    def evaluate_own(self, controller: OwnController, compute: Compute) -> Report:
+        if self.config.sensors.has_privileged:
+            notify("The observation holds the privileged readings, which our policies never act on.")
+        return self._own_report(controller, compute)
 
     def summarize(self, results: Results) -> str:
         return summarize(results)
@@ -177,10 +187,22 @@ class YawTask(
     def load_controller(
         cls, config: YawConfig, policy: "YawPolicy | None", folder: Path, name: str | None, farm: Farm | None
     ) -> Controller:
-        return only_policy(policy, folder, name).controller(build_farm(config.farm) if farm is None else farm)
+        trained = only_policy(policy, folder, name)
+        return trained.controller(farm_of_run(folder, config.farm) if farm is None else farm)
 
     def _build_scenario(self) -> YawScenario:
         return build_scenario(self.config)
+
+    def _own_network_asks_for_local(self) -> bool:
+        """Not every own network gets `local`, since a deployed controller then needs more readings."""
+        if not named_code(self.config.network):
+            return False
+        shapes = shapes_of(self.scenario.make_env().observation_space)
+        try:
+            check_network(self.config.network, shapes, self.action_dimensions)
+        except InputError as error:  # `check` reports any other fault
+            return isinstance(error.__cause__, KeyError) and error.__cause__.args == ("local",)
+        return False
 
     def _held_out(self, split: HeldOut) -> Episodes:
         settings = self.config.evaluation
@@ -221,6 +243,13 @@ class YawTask(
         others = {method: run_optimizer(self.scenario, self.test, settings, compute.map)}
         run = partial(run_offsets, OffsetController(table.look_up), self.scenario)
         return self._report("table", run, others, [], compute)
+
+    def _own_report(self, controller: OwnController, compute: Compute) -> Report:
+        def run(episodes: Episodes) -> Rollout:
+            act = controller.start(len(episodes), self.num_agents)
+            return run_in_env(self.scenario, episodes, lambda env: env.step(act(env.observe())))
+
+        return self._report("policy", run, {}, [], compute)
 
     def _report(
         self,
