@@ -41,6 +41,7 @@ nav:
       - evaluation.md
   - Tasks:
       - field.md
+      - field-ppo.md
       - field-deploy.md
       - field-plant.md
       - field-report.md

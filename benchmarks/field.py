@@ -2,6 +2,7 @@
 
 import common  # isort: skip
 
+import copy
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
@@ -9,6 +10,7 @@ from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 
+import lopsided
 import numpy as np
 import psutil
 
@@ -24,6 +26,7 @@ from wind_rllib.site.plant_models import plant_model
 from wind_rllib.tasks.field.evaluation.curves import TABLES, TravelCurves, travel_curves
 from wind_rllib.tasks.field.evaluation.results import metrics
 from wind_rllib.tasks.field.evaluation.summary import gain_text
+from wind_rllib.tasks.field.evaluation.tuning import Tuner
 from wind_rllib.tasks.loading import build_task, load_config
 from wind_rllib.training import cluster
 
@@ -167,6 +170,39 @@ def schemes(seeds=3):
         )
 
 
+def unknown_physics(seeds=3):
+    """PPO from a fitted-Q run, on the measured power of a pool's plant whose physics `pairwise` lacks."""
+    task = task_of(GRID, *FEWER, "evaluation.test_episodes=300", *lopsided.PLANT)
+    start = grid_policy(0)
+    told = copy.copy(task.site)
+    told.model = lopsided.ToldPairwise(told.farm)
+    pool = "remote.workers=12", "training.envs=12", "evaluation.validation_episodes=36", *lopsided.PLANT
+    words = *pool, f"training.start_from={common.RUNS / GRID}-0"
+    followers = {"fitted-Q": (task.site, start), "fitted-Q, told the physics": (told, start)}
+    for seed in range(seeds):
+        followers[f"then PPO, seed {seed}"] = task.site, grid_policy(seed, "field-fine-tune", *words)
+    families = {
+        name: partial(Tuner(site, task.baselines, task.validation).follower, policy)
+        for name, (site, policy) in followers.items()
+    }
+    curves = travel_curves(
+        task.test, {"standard": partial(task.tuner.baseline, "standard")} | families, (0.85, 1.15)
+    )
+    travel = curves.comparison.travel("fitted-Q")
+    leads = {name: curves.lead(name, ["fitted-Q"], travel) for name in followers}
+    common.header(
+        "Controller", f"Gain at {travel:.0f}°/h, %", "Over fitted-Q, points", "Share of the told lead, %"
+    )
+    for name, lead in leads.items():
+        share = 100 * lead["points"] / leads["fitted-Q, told the physics"]["points"]
+        common.row(
+            name,
+            f"{lead['gain_percent']:+.2f}",
+            cell(lead["points"], lead["interval"], "+.2f"),
+            f"{share:.0f}",
+        )
+
+
 @contextmanager
 def processor_seconds():
     """Of the processes that are started meanwhile, Ray's included, by process id."""
@@ -248,4 +284,14 @@ def meandering(seeds=3):
 
 
 if __name__ == "__main__":
-    common.run_parts(__doc__, equal_travel, calibrated, four_flaws, schemes, horns_rev, step_time, meandering)
+    common.run_parts(
+        __doc__,
+        equal_travel,
+        calibrated,
+        four_flaws,
+        schemes,
+        unknown_physics,
+        horns_rev,
+        step_time,
+        meandering,
+    )

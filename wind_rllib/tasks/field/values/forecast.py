@@ -22,8 +22,8 @@ ADJUSTMENTS = "shift", "spread", "hold", "tilt", "caution"
 SHIFT_DEGREES = 6.0  # turns the forecast direction
 LOG_SPREAD = 0.9  # widens its distribution
 LOG_HOLD = 1.2  # lengthens the stay
-TILT = 0.04  # minutes for a degree of yaw; it moves a free turbine's best heading by 10°
-CAUTION = 0.002  # minutes for a square degree; it doubles the usual loss of power with yaw
+TILT = 0.04  # minutes for a degree of yaw; it moves a free turbine's best heading by about 12°
+CAUTION = 0.002  # minutes for a square degree; it about doubles the usual loss of power with yaw
 
 
 def _bells(middle: Floats | float, spread: Floats | float) -> Floats:
