@@ -1,16 +1,14 @@
-"""What a recurrent actor gains over a history of readings, on test wind."""
+"""What a recurrent actor adds to a history of readings, on test wind."""
 
 import time
 
 from common import Experiment, figure, header, row, run_parts
 
-NO_HISTORY = "sensors.history=[]"
-GRU = "network.memory=gru"
-SET_UPS = {"History, as in the preset": [], "GRU": [NO_HISTORY, GRU], "Both": [GRU], "Neither": [NO_HISTORY]}
+SET_UPS = {"`none`": [], "`gru`": ["network.memory=gru"]}
 
 
 def quasi_dynamic(seeds=1):
-    """the preset's iterations for each kind of memory; leads are paired, over the preset of the same seed"""
+    """the preset's iterations with and without memory; leads are paired, over the preset of the same seed"""
     from wind_rllib.plant.comparison import Comparison
     from wind_rllib.tasks.loading import build_task, load_config
     from wind_rllib.tasks.yaw.baselines import face_wind
@@ -18,7 +16,7 @@ def quasi_dynamic(seeds=1):
 
     experiment = Experiment("quasi-dynamic", "stop.iterations=350")
     test = build_task(load_config("quasi-dynamic")).test
-    header("Memory", "Seed", "Energy gain, %", "Lead, points", "Yaw, °/h", "Training, CPU s")
+    header("`network.memory`", "Seed", "Energy gain, %", "Lead, points", "Yaw, °/h", "Training, CPU s")
     for seed in range(seeds):
         rollouts = {}
         for name, overrides in SET_UPS.items():

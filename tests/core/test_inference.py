@@ -128,9 +128,8 @@ import wind_rllib as wr
 for name in ("graph", "alternating", "sac", "lidars", "lifetime"):
     controller = wr.load_controller(f"{sys.argv[1]}/{name}")
     usual = {"direction": 270, "speed": 8, "price": 40}
-    readings = {
-        key: np.full(count, usual.get(key.rpartition("_")[2], 0.06)) for key, count in controller.inputs.items()
-    }
+    inputs = controller.inputs
+    readings = {key: np.full(inputs[key], usual.get(key.rpartition("_")[2], 0.06)) for key in inputs}
     print(controller.step(np.full(len(controller._farm), 270), readings).mean())
 for name in ("pitch-blades", "pitch-rotor"):
     controller = wr.load_controller(f"{sys.argv[1]}/{name}")
@@ -144,3 +143,19 @@ def test_stored_controllers_step_without_torch():
     printed = subprocess.check_output([sys.executable, "-c", WITHOUT_TORCH, FIXTURES / "format-1"], text=True)
     answers = np.array(printed.split(), dtype=float)
     assert len(answers) == 8 and np.isfinite(answers).all()
+
+
+@pytest.mark.parametrize("run", ["pitch-blades", "pitch-rotor", "gymnasium"])
+def test_the_controllers_of_other_tasks_remember_until_they_are_reset(run):
+    stored = wr.load_policy(FIXTURES / "format-1" / run)
+    network = stored.description.network.model_copy(update={"memory": "gru"})
+    description = stored.description.model_copy(update={"network": network})
+    rng = np.random.default_rng(0)
+    shapes = {name: one.shape for name, one in Actor(description.shapes, network).state_dict().items()}
+    policy = type(stored)(description, {name: rng.normal(0, 0.1, shape) for name, shape in shapes.items()})
+    controller = policy.controller()
+    given = [1, 0, 0.5] if run == "gymnasium" else dict.fromkeys(controller.inputs, 1.0)
+    first, second = controller.step(given), controller.step(given)
+    assert np.abs(second - first).max() > 1e-4
+    controller.reset()
+    np.testing.assert_array_equal([controller.step(given), controller.step(given)], [first, second])

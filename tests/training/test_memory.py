@@ -149,7 +149,8 @@ def config(tmp_path, monkeypatch):
     monkeypatch.setitem(TASKS, "recall", f"{__name__}:RecallTask")
     (tmp_path / "recall.yaml").write_text(
         "task: recall\nnetwork: {actor: local, critic: local, width: 16, layers: 1, memory: gru}\n"
-        "training: {envs: 64, fragment_steps: 8, gamma: 0.3, learning_rate: 0.01, epochs: 2, minibatches: 2}\n"
+        "training: {envs: 64, fragment_steps: 8, gamma: 0.3, learning_rate: 0.01,\n"
+        "  epochs: 2, minibatches: 2}\n"
         "evaluation: {validate_every: 5}\nstop: {iterations: 20}\n"
     )
     return str(tmp_path / "recall.yaml")

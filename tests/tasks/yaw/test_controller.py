@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 
@@ -83,6 +84,8 @@ def test_local_actors_see_only_their_own_row_and_only_critics_see_privileged_rea
     "preset",
     [
         ["noisy-sensors"],
+        ["quasi-dynamic", "network.memory=gru"],
+        ["ippo", "network.memory=gru"],
         ["ippo", "sensors.noise=0.01"],
         ["wind-tunnel-sac", "env.action=absolute"],
         [
@@ -139,6 +142,27 @@ def test_a_policy_loads_and_acts_without_ray_or_pickle(tmp_path):
         "print(policy.yaw(wr.Farm([0, 700], [0, 0]), [270], [8], [0.06]).shape)"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path], text=True).strip() == "(1, 2)"
+
+
+@pytest.mark.parametrize(("steps", "remembers"), [(20, True), (1, False)])
+@pytest.mark.parametrize("preset", ["smoke", "lifetime"])
+@pytest.mark.filterwarnings("ignore:network.memory")
+def test_a_controller_remembers_as_in_training_until_it_is_reset(preset, steps, remembers):
+    task = task_of(preset, "farm.layout=row-3", "network.memory=gru", f"env.episode_steps={steps}")
+    actor = shaken(Actor(shapes_of(task.observation_space), task.config.network))
+    policy = task.make_policy({name: one.numpy() for name, one in actor.state_dict().items()})
+    controller = policy.controller(task.scenario.farm)
+    usual = {"farm_direction": 272, "farm_speed": 8, "price": 40}
+    readings = {name: np.full(count, usual.get(name, 0.08)) for name, count in controller.inputs.items()}
+    first = controller.step([270] * 3, readings)
+    twin = copy.deepcopy(controller)
+    second = controller.step([270] * 3, readings)
+    assert (second != first).any() == remembers
+    np.testing.assert_array_equal(twin.step([270] * 3, readings), second)
+    controller.reset()
+    np.testing.assert_array_equal(controller.step([270] * 3, readings), first)
+    settled = policy.yaw(task.scenario.farm, [272, 272], 8, 0.08)
+    np.testing.assert_allclose(policy.yaw(task.scenario.farm, 272, 8, 0.08), settled[1:], atol=1e-4)
 
 
 def test_damaged_unrelated_and_newer_files_are_refused(tmp_path):

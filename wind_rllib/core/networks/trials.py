@@ -20,6 +20,7 @@ from wind_rllib.core.networks.settings import (
 from wind_rllib.errors import InputError
 
 ENVS = 2
+LONGEST_LAG = 32  # steps after which a hidden state must have shown itself
 SHAKE = 0.1  # the noise on a trial's weights; a last layer of zeros would hide what comes before it
 
 
@@ -41,7 +42,7 @@ def check_own_actor(
     who = f"network.actor: {settings.actor}"
     seen = with_gru_states(unprivileged(shapes), settings)
     with _trial(who, seen if settings.shared_weights else own_rows(seen)):
-        tried = actor or _shaken(Actor(shapes, settings, dimensions))
+        tried = actor or Actor(shapes, settings, dimensions).eval()
         wanted = (ENVS, *shapes["active"], OUTPUTS_PER_DIMENSION * dimensions)
 
         def run(observation: Tensors) -> Any:
@@ -56,7 +57,7 @@ def check_own_actor(
             return returned[0]
 
         _check_shape(who, "(envs, agents, outputs)", run(_made_up(seen, torch.zeros)), wanted)
-        if actor is None and _keeps_state(run, seen):
+        if actor is None and _keeps_state(tried, run, seen):
             raise InputError(
                 f"{who} keeps a state between calls, which training would mix up and reset() would not "
                 "clear. Set network.memory=gru, or take and return the state with network.memory=own."
@@ -67,14 +68,14 @@ def check_own_critic(shapes: Shapes, settings: NetworkSettings) -> None:
     """Try a user's critic network as a state value. It raises as `check_own_actor` does."""
     who = f"network.critic: {settings.critic}"
     with _trial(who, shapes):
-        critic = _shaken(Critic(shapes, settings, action_inputs=0))
+        critic = Critic(shapes, settings, action_inputs=0).eval()
 
         def run(observation: Tensors) -> Any:
             return critic.network(critic.inputs(observation, None, None))
 
         wanted = (ENVS, *shapes["active"], 1)
         _check_shape(who, "(envs, agents, outputs)", run(_made_up(shapes, torch.zeros)), wanted)
-        if _keeps_state(run, shapes):
+        if _keeps_state(critic, run, shapes):
             raise InputError(
                 f"{who} keeps a state between calls, which training would mix up. "
                 "With network.memory it is shown the actor's."
@@ -107,13 +108,6 @@ def _trial(who: str, entries: Shapes) -> Iterator[None]:
         raise InputError(f"{who} raised {type(error).__name__}: {cause}{given}") from error
 
 
-def _shaken(module: Any) -> Any:
-    for weights in module.parameters():
-        if weights.is_floating_point() and not nn.parameter.is_lazy(weights):
-            weights += SHAKE * torch.randn_like(weights)
-    return module.eval()
-
-
 def _made_up(shapes: Shapes, fill: Callable[[tuple[int, ...]], Tensor]) -> Tensors:
     """Make a batch whose features come from `fill`. With zeros no agent is active, and otherwise all are."""
     observation = {name: fill((ENVS, *shape)) for name, shape in shapes.items()}
@@ -128,11 +122,25 @@ def _check_shape(who: str, what: str, returned: Tensor, wanted: tuple[int, ...])
         raise InputError(f"{who} must return {what} = {wanted}, not {shape}.")
 
 
-def _keeps_state(run: Callable[[Tensors], Tensor], shapes: Shapes) -> bool:
-    """Say whether an answer changes once another observation has been seen. Drawing noise is no state."""
-    asked, other = (_made_up(shapes, torch.rand) for _ in range(2))
+def _keeps_state(network: nn.Module, run: Callable[[Tensors], Tensor], shapes: Shapes) -> bool:
+    """Say whether an answer changes once other observations have been seen. Drawing noise is no state."""
+    asked, *others = (_made_up(shapes, torch.rand) for _ in range(1 + LONGEST_LAG))
     answers = []
-    for observation in (asked, other, asked):
-        torch.default_generator.manual_seed(0)
-        answers.append(run({name: values.clone() for name, values in observation.items()}).clone())
-    return not torch.allclose(answers[0], answers[2], rtol=1e-5, atol=1e-6, equal_nan=True)
+    with _shaken(network):
+        for observation in (asked, *others, asked):
+            torch.default_generator.manual_seed(0)
+            answers.append(run({name: values.clone() for name, values in observation.items()}).clone())
+    return not torch.allclose(answers[0], answers[-1], rtol=1e-5, atol=1e-6, equal_nan=True)
+
+
+@contextmanager
+def _shaken(network: nn.Module) -> Iterator[None]:
+    """Add noise to the weights for a while. They may be those of a model that the user's module holds."""
+    before = {weights: weights.data for weights in network.parameters() if weights.is_floating_point()}
+    try:
+        for weights, values in before.items():
+            weights.data = values + SHAKE * torch.randn_like(values)
+        yield
+    finally:
+        for weights, values in before.items():
+            weights.data = values

@@ -1,11 +1,12 @@
 """A policy that steers a farm by its wind, the price and its wear."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.readings import checked_row
 from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
@@ -88,7 +89,7 @@ class LifetimePolicy(YawPolicy):
         shares = _checked("price", usual if price is None else price, (cases,), is_share=False) / usual
         ages = _checked("elapsed", elapsed, (cases,))
         damages = _checked("damage", damage, (cases, turbines, len(COMPONENTS)))
-        return lambda observation: act(with_economy(observation, shares, ages, damages))
+        return partial(_act_in_economy, act, shares, ages, damages)
 
 
 class _LifetimeController(YawController):
@@ -114,6 +115,10 @@ class _LifetimeController(YawController):
             1, turbines, price, damage.reshape(turbines, -1), elapsed, self._steer
         )
         return super().step(heading, readings, running)
+
+
+def _act_in_economy(act: Act, price: Floats, elapsed: Floats, damage: Floats, observation: Arrays) -> Floats:
+    return act(with_economy(observation, price, elapsed, damage))
 
 
 def _checked(name: str, given: ArrayLike, shape: tuple[int, ...], is_share: bool = True) -> Floats:

@@ -4,7 +4,6 @@ from dataclasses import astuple
 from itertools import count
 
 import numpy as np
-from scipy.optimize import differential_evolution
 
 from wind_rllib.arrays import Floats, Ints
 from wind_rllib.progress import Throttle, say
@@ -51,7 +50,8 @@ def tune(
     """
     guess = FIRST_GUESS if first is None else np.append(first, FIRST_GUESS * [0, 0, 2, 1])
     bounds = np.tile(BOUNDS, (len(guess) // len(BOUNDS), 1))
-    from scipy.stats import qmc  # a deployed controller has no use for all of scipy.stats
+    from scipy.optimize import differential_evolution  # a deployed controller has no use for these two
+    from scipy.stats import qmc
 
     start = qmc.scale(qmc.LatinHypercube(len(guess), rng=0).random(POPULATION), *bounds.T)
     start = (start + guess) / 2
