@@ -240,3 +240,21 @@ def test_with_no_ray_running_a_private_one_starts_and_leaves_the_process_as_it_w
     )
     assert (done.returncode, done.stdout.count("checked")) == (0, 2), done.stderr
     assert not {".ray", "ray_results"} & {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize("overrides", [[], [*OFF_POLICY, "training.algorithm=sac"]], ids=["ppo", "sac"])
+def test_a_config_comes_back_from_its_dictionary(overrides):
+    config = wr.algorithm_config("smoke", overrides).training(gamma=0.5)
+    again = type(config).from_dict(config.to_dict())
+    again.validate()
+    assert (
+        again.algo_class is config.algo_class and again.resolved().run == config.resolved().run != config.run
+    )
+
+
+def test_arguments_of_rllibs_own_ppo_are_refused_by_name():
+    config = wr.algorithm_config("smoke")
+    with pytest.raises(
+        wr.InputError, match=r"^entropy_coeff, kl_coeff: would have no effect .* training.noise"
+    ):
+        config.training(entropy_coeff=0.01, kl_coeff=0.2)

@@ -1,8 +1,10 @@
 """The `AlgorithmConfig` of our algorithms."""
 
 from dataclasses import replace
+from inspect import signature
 from typing import Any, Self
 
+from ray.rllib.algorithms.algorithm_config import AlgorithmConfig
 from ray.rllib.core.rl_module.rl_module import RLModuleSpec
 from ray.rllib.utils.from_config import NotProvided
 
@@ -48,6 +50,19 @@ class BatchAlgorithmConfig(TaskAlgorithmConfig):
         self.log_sys_usage = False
         self._dont_auto_sync_env_runner_states = True  # there are no connectors to keep in step
 
+    @classmethod
+    def from_dict(cls, config_dict: dict[str, Any]) -> Self:
+        """Undo `to_dict`. That leaves out the algorithm's class, so the task's config names it again.
+
+        Raises:
+            InputError: If the dictionary holds no task.
+        """
+        from wind_rllib.training.algorithms.table import algorithm_class  # it imports this module
+
+        config = super().from_dict(config_dict)
+        config.algo_class = algorithm_class(config.run)
+        return config
+
     def for_task(self, inputs: TaskInputs) -> Self:
         """Set the task, and every RLlib setting that the task's config implies."""
         self.env_config = {INPUTS: inputs}
@@ -63,7 +78,12 @@ class BatchAlgorithmConfig(TaskAlgorithmConfig):
         tau: Any = NotProvided,
         **kwargs: Any,
     ) -> Self:
-        """Extend RLlib's method with `lambda_` and `clip_param` of its PPO, and `tau` of its SAC."""
+        """Extend RLlib's method with `lambda_` and `clip_param` of its PPO, and `tau` of its SAC.
+
+        Raises:
+            InputError: For any other argument that only RLlib's own algorithms take, such as `entropy_coeff`.
+        """
+        standard_settings.refuse(kwargs.keys() - signature(AlgorithmConfig.training).parameters, self)
         super().training(**kwargs)
         for name, value in {"lambda_": lambda_, "clip_param": clip_param, "tau": tau}.items():
             if value is not NotProvided:

@@ -1,7 +1,9 @@
 """The table of algorithms. A new one is a file with a subclass of `BatchAlgorithm`, and a line here."""
 
 from pkgutil import resolve_name
+from typing import Any
 
+from wind_rllib.core.config.schema import Config
 from wind_rllib.core.task import AnyTask
 from wind_rllib.files.recording import Recording
 from wind_rllib.remote.client import Pool
@@ -18,6 +20,11 @@ ALGORITHMS = {
 }
 
 
+def algorithm_class(config: Config) -> Any:
+    """Import the subclass of `BatchAlgorithm` that a run's config names."""
+    return resolve_name(ALGORITHMS[config.training.algorithm])
+
+
 def config_for(
     task: AnyTask, pool: Pool | None = None, files: Recording | None = None, index_in_trial: int = 0
 ) -> BatchAlgorithmConfig:
@@ -29,5 +36,5 @@ def config_for(
         files: The content of the task's input files, so that another node can make it anew with other values.
         index_in_trial: Which of a sweep trial's algorithms this is, from 0. A trial has one for each seed.
     """
-    algorithm = resolve_name(ALGORITHMS[task.config.training.algorithm])
+    algorithm = algorithm_class(task.config)
     return algorithm.get_default_config().for_task(TaskInputs(task, files or {}, pool, index_in_trial))
