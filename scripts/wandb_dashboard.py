@@ -8,29 +8,34 @@ import sys
 import wandb_workspaces.reports.v2 as panels
 import wandb_workspaces.workspaces as workspaces
 
+# Each task's main figures, which it logs for validation and for the test.
+FIGURES = [
+    "energy_gain_percent",
+    "share_of_serial_refine_percent",
+    "yaw_degrees_per_hour",
+    "profit_gain_percent",
+    "blade_del_change_percent",
+    "pitch_del_change_percent",
+    "mean_return",
+    "own_reward",
+]
+LEARNER = [
+    "episode_return",
+    "reward",
+    "mean_kl",
+    "clip_fraction",
+    "vf_explained_var",
+    "entropy",
+    "policy_loss",
+    "value_loss",
+    "critic_loss",
+    "noise",
+]
 LINES = {
-    "Learning, on validation wind": [
-        "validation/energy_gain_percent",
-        "validation/share_of_serial_refine_percent",
-        "validation/profit_gain_percent",
-        "validation/blade_del_change_percent",
-        "validation/pitch_del_change_percent",
-        "validation/mean_return",
-    ],
-    "Learner": [
-        "training/reward",
-        "training/policy_loss",
-        "training/value_loss",
-        "training/critic_loss",
-        "training/noise",
-    ],
+    "Learning, on validation wind": [f"validation/{name}" for name in FIGURES],
+    "Learner": [f"training/{name}" for name in LEARNER],
     "Throughput": ["training/steps_per_second", "training/env_runners"],
     "Pool": ["pool/ready", "pool/leased", "pool/resetting", "pool/workers_lost"],
-}
-BARS = {
-    "energy_gain_percent": ["policy", "lookup-table", "serial-refine", "optimum"],
-    "profit_gain_percent": ["policy", "greedy-optimum", "optimum"],
-    "blade_del": ["policy", "cpc", "ipc", "ipc-2p"],
 }
 
 
@@ -39,9 +44,9 @@ def dashboard(entity, project="wind-rllib"):
         title: [panels.LinePlot(title=key, x="env_steps", y=[key]) for key in keys]
         for title, keys in LINES.items()
     }
-    sections["Against the baselines, on test wind"] = [
-        panels.BarPlot(title=figure, metrics=[f"test.{name}.{figure}" for name in names])
-        for figure, names in BARS.items()
+    sections["On test wind"] = [
+        panels.WeavePanelSummaryTable(table_name="controllers"),  # whichever controllers a task has
+        *(panels.BarPlot(title=f"policy: {name}", metrics=[f"test.policy.{name}"]) for name in FIGURES),
     ]
     sections["Plots"] = [panels.MediaBrowser(media_keys=["plots/Learning curve"])]
     return workspaces.Workspace(

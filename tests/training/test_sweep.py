@@ -12,6 +12,7 @@ from conftest import command
 from helpers import pictures_in, results_in, survivors, wandb_records
 
 import wind_rllib as wr
+from wind_rllib.api.compare import compare
 from wind_rllib.cli.main import main
 from wind_rllib.files.storage import Storage
 from wind_rllib.tasks.loading import load_config
@@ -33,7 +34,7 @@ SMALL = {
 
 def sweep_file(folder, sweep, mode="disabled"):
     (folder / "sweep.yaml").write_text(
-        yaml.safe_dump(SMALL | {"preset": "smoke", "wandb": {"mode": mode}, "sweep": sweep})
+        yaml.safe_dump(SMALL | {"preset": "smoke", "wandb": {"mode": mode}, "sweep": sweep}, sort_keys=False)
     )
     return str(folder / "sweep.yaml")
 
@@ -41,7 +42,8 @@ def sweep_file(folder, sweep, mode="disabled"):
 @pytest.mark.parametrize("path", SWEEPS, ids=lambda path: path.stem)
 def test_every_point_of_the_shipped_sweeps_is_a_config(path):
     config = load_config(path)
-    assert len({one.model_dump_json() for one in check_points(config, config.sweep)}) > 3
+    distinct = len({one.model_dump_json() for one in check_points(config, config.sweep)})
+    assert distinct > 3 if config.sweep.search else distinct == len(config.sweep.variants) > 1
 
 
 def test_points_cover_the_grid_and_more_samples_add_to_the_end(tmp_path):
@@ -247,3 +249,52 @@ def test_a_failed_write_to_a_bucket_does_not_end_a_sweep(tmp_path):
 def test_a_node_that_does_not_see_the_folder_says_so(tmp_path):
     with pytest.raises(wr.InputError, match="does not see this folder"):
         check_marker(tmp_path / ".shared-0")
+
+
+def test_every_variant_and_seed_meets_the_test_wind(tmp_path, local_ray, monkeypatch):
+    monkeypatch.setattr("wind_rllib.training.sweep.run.RETRIES", 0)
+    variants = {
+        "slow": {"training.learning_rate": 1e-5},
+        "fast": {},
+        "wild": {"training.learning_rate": 1e30},
+    }
+    sweep = sweep_file(tmp_path, {"variants": variants, "seeds": [0, 1], "at_once": 1})
+    out = tmp_path / "out"
+    with pytest.warns(wr.Notice, match="Trial 2 failed with variant=wild"):
+        results = wr.train(sweep, ["stop.iterations=8"], out).results
+    comparison = results["comparison"]
+    slow, fast = (
+        [results_in(out / f"trials/00{number}-seed-{seed}")["controllers"]["policy"] for seed in (0, 1)]
+        for number in (0, 1)
+    )
+    gains = [
+        one["energy_gain_percent"] - other["energy_gain_percent"]
+        for one, other in zip(fast, slow, strict=True)
+    ]
+    (found,) = comparison["differences"]
+    assert (
+        (found["set_up"], found["reference"]) == ("fast", "slow") and min(gains) > 1 and gains[0] != gains[1]
+    )
+    assert found["figures"]["energy_gain_percent"]["mean"] == pytest.approx(sum(gains) / 2)
+    assert comparison["notes"] == ["wild is left out, since it failed in training."]
+    assert results["controllers"]["policy"] in fast and load_config(out / "best/config.yaml").name == "fast"
+    assert len(pictures_in(out)) == 1 and wr.load_controller(out)
+
+    compare([out], tmp_path / "again")
+    for name in ("means.csv", "differences.csv", "curves.csv"):
+        assert (tmp_path / "again" / name).read_text() == (out / name).read_text()
+
+
+def test_seeds_alone_are_a_sweep_which_resumes_with_the_tests_that_it_lacks(tmp_path, local_ray):
+    out = tmp_path / "out"
+    first = wr.train(
+        sweep_file(tmp_path, {"seeds": [3, 4], "at_once": 1}), ["stop.iterations=2"], out
+    ).results
+    (trial,) = first["sweep"]
+    assert (trial["status"], trial["progress"], list(trial["seeds"])) == ("finished", 100, ["3", "4"])
+    assert first["comparison"]["set_ups"][0]["figures"]["energy_gain_percent"]["interval"]
+    for lost in (out, out / "trials/000-seed-4"):
+        (lost / "results.json").unlink()
+    kept = (out / "trials/000-seed-3/results.json").stat().st_mtime_ns
+    assert wr.train(out=out, resume=True).results == first
+    assert (out / "trials/000-seed-3/results.json").stat().st_mtime_ns == kept

@@ -41,4 +41,6 @@ def check(source: str | None, overrides: Sequence[str], plot: Path | None) -> No
         write_atomically(plot, png_bytes(figure))
         say(f"Plot:  {plot}")
     if sweep:
-        say(f"Sweep: {trial_count(sweep)} trials over {', '.join(sweep.search)}; above is the first")
+        over = ", ".join([*sweep.variants, *sweep.search]) or "seeds"
+        count = trial_count(sweep)
+        say(f"Sweep: {count} trial{'s' * (count > 1)} over {over}; above is the first")

@@ -12,25 +12,25 @@ from filelock import FileLock, Timeout
 
 from wind_rllib.api import runs
 from wind_rllib.api.runs import Place, Run
-from wind_rllib.api.uploads import kept_with_run, store_inputs
-from wind_rllib.core.config.keys import flatten, within
+from wind_rllib.core.config.keys import Flat, flatten, within
 from wind_rllib.core.config.load import changed_config, parse_overrides
-from wind_rllib.core.config.save import save_config
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.serving import check_pool
+from wind_rllib.core.study.set_ups import other_test, settings_of
 from wind_rllib.core.tables import aligned
 from wind_rllib.core.task import AnyTask, Results
-from wind_rllib.errors import InputError
+from wind_rllib.errors import InputError, notify
 from wind_rllib.files.recording import Recording, recording
 from wind_rllib.files.storage import Storage
 from wind_rllib.progress import say, showing_progress
+from wind_rllib.tasks.keeping import save_run, with_stored_files
 from wind_rllib.tasks.loading import PRESETS, build_task, load_config, load_policy
 from wind_rllib.training import cluster
 from wind_rllib.training.algorithms.warm_start import starting_weights
 from wind_rllib.training.checkpoints import TrainingState, checkpoint_files, load_checkpoint
 from wind_rllib.training.cluster import resources
 from wind_rllib.training.sweep.ledger import Ledger, ranking_rows
-from wind_rllib.training.sweep.space import check_points, trial_count
+from wind_rllib.training.sweep.space import check_points, trial_count, variant_configs
 
 SHOWN_RANKS = 10  # how many of a sweep's best points are printed
 CHECKED_DRAWS = 20  # how many of a sweep's random points have their input files read before it starts
@@ -77,8 +77,8 @@ def train(
         settings = resources.with_workers(settings)
         files: Recording = {}
         with recording(files):
-            task = _checked_sweep(settings) if settings.sweep else _checked_task(settings)
-        if settings.sweep or not checkpoint_files(storage.folder / "checkpoints"):
+            task = _checked_sweep(settings, files) if settings.sweep else _checked_task(settings)
+        if not settings.sweep and not checkpoint_files(storage.folder / "checkpoints"):
             starting_weights(task, files)
         with _locked_folder(storage):
             if not resume:
@@ -86,13 +86,21 @@ def train(
             state = TrainingState() if settings.sweep else load_checkpoint(storage.folder / "checkpoints")
             results = _finished_results(storage, settings, state)
             if results is None:
-                store_inputs(files, storage.folder)
-                save_config(storage.folder, kept_with_run(settings, storage.folder))
+                save_run(storage.folder, settings, files)
                 storage.store()
                 results = _train(settings, task, files, storage, state)
         if settings.sweep:
             say(f"\n{aligned(ranking_rows(Ledger(storage.folder).ranked())[: SHOWN_RANKS + 1])}")
-        runs.show_results(storage, task, results)
+        if (
+            settings.sweep
+            and "comparison" in results
+            and (settings.sweep.variants or settings.sweep.seeds[1:])
+        ):
+            from wind_rllib.core.study.report import summarize  # loads Matplotlib
+
+            say(f"\n{summarize(results['comparison'])}\n\nReport: {storage.child('report.html')}")
+        else:
+            runs.show_results(storage, task, results)
         say(f"Policy: {storage.child('policy')}")
         return Run.of(storage, results, load_policy(storage.folder, allow_code=True))
 
@@ -110,17 +118,32 @@ def _trainable_task(config: Config) -> AnyTask:
     return task
 
 
-def _checked_sweep(config: Config) -> AnyTask:
+def _checked_sweep(config: Config, files: Recording) -> AnyTask:
     """Check the points of a sweep, and return the task of the first."""
     assert config.sweep
     points = check_points(config, config.sweep)
+    firsts = points[: len(config.sweep.variants) or 1]  # the first point of each variant
+    tasks = []
+    for point in firsts:
+        try:
+            tasks.append(_trainable_task(point))
+            starting_weights(tasks[-1], files)
+        except InputError as error:
+            place = f"sweep.variants.{point.name}: " if config.sweep.variants else ""
+            raise InputError(f"{place}{error}") from None
+        if keys := other_test(settings_of(firsts[0]), settings_of(point)):
+            notify(
+                f"The variants {firsts[0].name} and {point.name} meet another farm, model or test wind "
+                f"({', '.join(keys)}), so they will not be comparable."
+            )
     has_lists = any(one.grid or one.choice for one in config.sweep.search.values())
     # Points that differ in these sections alone read the same files.
     by_input = {one.model_dump_json(exclude={"training", "stop", "schedule"}): one for one in points}
     for point in list(by_input.values())[: None if has_lists else CHECKED_DRAWS]:
-        _trainable_task(point)
-    resources.check_trials(points, len(config.sweep.seeds))
-    return build_task(points[0])
+        if point not in firsts:
+            _trainable_task(point)
+    resources.check_trials(points, config.sweep.seeds_side_by_side)
+    return tasks[0]
 
 
 def _train(
@@ -164,24 +187,31 @@ def _resumed_config(
     # Naming the run's own preset again does not undo the overrides that it was started with.
     if source is None or (source in PRESETS and source == stored.name):
         given = runs.stored_config(storage, overrides)
-        if not allow_code:
-            runs.check_stored_code(storage, given, overrides)
+        for one in (given, *variant_configs(given).values()):
+            runs.check_stored_code(storage, one, overrides, allow_code)
     else:
         given = load_config(source, overrides)
         if given.training.workers == "auto" and "training.workers" not in parse_overrides(overrides):
             given = changed_config(given, {"training.workers": stored.training.workers})
-    config = kept_with_run(given, storage.folder, compare=True)
-    before = flatten(stored.model_dump())
-    after = flatten(config.model_dump())
+    config = with_stored_files(given, stored)
     # A sweep's finished trials would not match a new budget.
     free = [key for key in stored.free_on_resume if (key != "stop" if stored.sweep else "sweep" not in key)]
-    for key, value in after.items():
-        if value != before.get(key) and not within(key, free):
-            raise InputError(
-                f"{key}: is {before.get(key)} in {storage.name} and cannot become {value} on --resume. "
-                f"These can change: {', '.join(free)}."
-            )
+    for (place, before), (_, after) in zip(_set_ups(stored), _set_ups(config), strict=True):
+        for key, value in after.items():
+            if value != before.get(key) and not within(key, free):
+                raise InputError(
+                    f"{place}{key}: is {before.get(key)} in {storage.name} and cannot become {value} "
+                    f"on --resume. These can change: {', '.join(free)}."
+                )
     return config
+
+
+def _set_ups(config: Config) -> Iterator[tuple[str, Flat]]:
+    """Give a config's keys and then each variant's, with the words that a message about them starts with."""
+    variants = variant_configs(config)
+    yield "", flatten(config.model_dump()) | {"sweep.variants": list(variants)}
+    for name, variant in variants.items():
+        yield f"sweep.variants.{name}: ", flatten(variant.model_dump())
 
 
 def _finished_results(storage: Storage, config: Config, state: TrainingState) -> Results | None:

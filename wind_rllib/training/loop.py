@@ -2,13 +2,14 @@
 
 import math
 import time
+from numbers import Real
 from typing import Any
 
 from ray.rllib.core import DEFAULT_MODULE_ID
 from ray.rllib.utils.metrics import ENV_RUNNER_RESULTS, LEARNER_RESULTS, NUM_ENV_STEPS_SAMPLED
 
 from wind_rllib.core.policy import Policy
-from wind_rllib.core.task import AnyTask, Validator
+from wind_rllib.core.task import AnyTask, Score, Validator
 from wind_rllib.errors import notify
 from wind_rllib.files.recording import Recording
 from wind_rllib.files.storage import Storage
@@ -21,6 +22,8 @@ from wind_rllib.training.schedule import Counters
 from wind_rllib.training.tracking import Tracker
 
 STORE_PAUSES = (1, 4, 15, 40)  # seconds between the attempts at a run's last upload
+# What RLlib adds to a learner's own figures: counters, and the learning rate once more.
+BOOKKEEPING = ("num_", "module_", "weights_seq_no", "diff_num_", "default_optimizer_")
 REPLAY_SHARE = 0.05  # the largest share of the time that goes into saving a replay buffer
 
 
@@ -54,11 +57,9 @@ class Training:
         self._throttle = Throttle()
         self._saved_at = state.train_seconds
         self._replay_due = 0.0
-        settings = (
-            config_for(task, pool, files, index_in_trial)
-            .reporting(measure_returns=False)
-            .debugging(log_level=None)
-        )
+        if state.best_weights:
+            task.keep_fixed(state.best_weights, task.action_dimensions)
+        settings = config_for(task, pool, files, index_in_trial).debugging(log_level=None)
         settings.warm_start = not state.learner
         with silenced("ray.rllib"):
             self.algorithm = settings.build_algo()
@@ -109,11 +110,14 @@ class Training:
         state.iterations = iteration
         state.env_steps += result[ENV_RUNNER_RESULTS][NUM_ENV_STEPS_SAMPLED]
         began = self._add_time(began, may_end=not algorithm.is_ahead)
+        groups = {"training": self._training_figures(result)}
         if validates := validates or self.done:
             policy = algorithm.current_policy()
             if continues and not self.done and not self._is_checkpoint_due():
                 algorithm.begin_iteration()
-            self._validate(policy, result)
+            groups["validation"] = self._validate(policy)
+            groups["pool"] = self._pool.health() if self._pool else {}
+        self._log(groups)
         if self.done or self._throttle.due():
             say(self._progress_line())
         if self._is_checkpoint_due() and not algorithm.is_ahead:
@@ -163,7 +167,7 @@ class Training:
     def _is_checkpoint_due(self) -> bool:
         return self.state.train_seconds - self._saved_at >= self._config.checkpoints.every_seconds
 
-    def _validate(self, policy: Policy, result: dict[str, Any]) -> None:
+    def _validate(self, policy: Policy) -> Score:
         state = self.state
         key = self._validator.key
         score = self._validator.score(policy)
@@ -175,34 +179,41 @@ class Training:
             "seconds": state.train_seconds,
         }
         state.learning_curve.append(counters | score)
+        return score
+
+    def _training_figures(self, result: dict[str, Any]) -> dict[str, Any]:
         learnt = result[LEARNER_RESULTS].get(DEFAULT_MODULE_ID, {})
-        training = {name: float(value) for name, value in learnt.items() if name.endswith("_loss")} | {
-            "reward": result[ENV_RUNNER_RESULTS]["reward_mean"],
+        sampled = result[ENV_RUNNER_RESULTS]
+        return {name: value for name, value in learnt.items() if not name.startswith(BOOKKEEPING)} | {
+            "episode_return": sampled["episode_return_mean"]
+            if self._config.training.measure_returns
+            else None,
+            "reward": sampled["reward_mean"],
             "noise": result["schedule"]["noise"],
             "learning_rate": result["schedule"]["learning_rate"],
-            "steps_per_second": state.env_steps / state.train_seconds,
+            "steps_per_second": self.state.env_steps / self.state.train_seconds,
             "env_runners": result["fault_tolerance"]["num_healthy_workers"],
             "learners": result["fault_tolerance"]["num_learners"],
         }
-        groups = {
-            "validation": score,
-            "training": training,
-            "pool": self._pool.health() if self._pool else {},
-        }
+
+    def _log(self, groups: dict[str, dict[str, Any]]) -> None:
+        """Leave out a figure that is undefined, such as the return before any episode has ended."""
         figures = {
-            f"{group}/{name}": value
+            f"{group}/{name}": float(value)
             for group, values in groups.items()
             for name, value in values.items()
-            if value is not None
+            if isinstance(value, Real) and not math.isnan(value)
         }
-        self._tracker.log(state.iterations, state.env_steps, figures)
+        self._tracker.log(self.state.iterations, self.state.env_steps, figures)
 
     def _progress_line(self) -> str:
         state = self.state
+        score = state.learning_curve[-1]
+        age = "" if score["iteration"] == state.iterations else f"at iteration {score['iteration']}: "
         return (
             f"  iteration {state.iterations:>5}  {state.env_steps:>10,} steps"
-            f"  {self._validator.describe(state.learning_curve[-1])}"
             f"  {clock(self._config.stop.seconds_left(state.iterations, state.train_seconds))} left"
+            f"  {age}{self._validator.describe(score)}"
         )
 
 

@@ -2,7 +2,6 @@
 
 from contextlib import closing
 
-from wind_rllib.core.config.keys import flatten
 from wind_rllib.core.report import write_report
 from wind_rllib.core.task import AnyTask, Compute, Results
 from wind_rllib.files.storage import Storage, is_uri
@@ -17,7 +16,12 @@ from wind_rllib.training.tracking import Tracker
 
 
 def train_and_report(
-    task: AnyTask, storage: Storage, state: TrainingState, train: bool = True, group: str | None = None
+    task: AnyTask,
+    storage: Storage,
+    state: TrainingState,
+    train: bool = True,
+    name: str = "",
+    group: str | None = None,
 ) -> Results:
     """Train up to the budget, compare the best policy with the baselines and write the report.
 
@@ -26,6 +30,7 @@ def train_and_report(
         storage: Where the run's files are kept.
         state: The checkpoint to continue from. It is changed in place.
         train: Whether to train at all, or only to report on the policy that is there.
+        name: The name of the run in W&B. By default it is the folder's name.
         group: The W&B group that the run is logged under.
 
     Returns:
@@ -39,7 +44,7 @@ def train_and_report(
     is_mirrored = is_uri(storage.name)
     with (
         one_torch_thread(),
-        closing(Tracker(config, storage.folder, state, group=group, is_mirrored=is_mirrored)) as tracker,
+        closing(Tracker(config, storage.folder, state, name, group, is_mirrored=is_mirrored)) as tracker,
         pool_of(task) as pool,
     ):
         compute = Compute(cluster.parallel_map, pool)
@@ -51,5 +56,5 @@ def train_and_report(
         say("Comparing the best policy with the baselines on the test wind")
         report = task.evaluate(load_policy(storage.folder, allow_code=True), state.learning_curve, compute)
         results = write_report(storage.folder, config, report, state.summary())
-        tracker.summarise(flatten({"test": results["controllers"]}))
+        tracker.summarise(results["controllers"])
     return results

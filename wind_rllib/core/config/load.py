@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -10,13 +11,14 @@ from pydantic import BaseModel, ValidationError
 from wind_rllib.core.config.keys import Flat, flatten, nest, within
 from wind_rllib.core.config.messages import explain
 from wind_rllib.core.config.schema import FORMAT, Config
-from wind_rllib.errors import InputError, hint
+from wind_rllib.core.config.sweep import SweepSettings
+from wind_rllib.errors import InputError, hint, notify
 from wind_rllib.files.tensors import check_format
 from wind_rllib.files.text import looks_like_file
 from wind_rllib.files.yaml_file import parse_yaml, read_yaml
 
 # Overrides of these keys, and of file names, are taken as typed and never read as YAML.
-TEXT_KEYS = re.compile(r"^name$|(^|\.)((columns|units)\.\w+|decimal|zone|sheet|encoding)$")
+TEXT_KEYS = re.compile(r"^(name|wandb\.group)$|(^|\.)((columns|units)\.\w+|decimal|zone|sheet|encoding)$")
 
 ConfigT = TypeVar("ConfigT", bound=Config)
 SettingsT = TypeVar("SettingsT", bound=BaseModel)
@@ -41,15 +43,42 @@ def read_config(
     """
     path = _locate(source, presets)
     layers = _layers(path, presets)
-    layers[-1] = {"name": path.stem} | layers[-1]
-    task_override = parse_overrides([word for word in overrides if str(word).startswith("task=")])
-    tasks = [str(layer["task"]) for layer in (*layers, task_override) if "task" in layer]
-    kind = config_class(tasks[-1] if tasks else None)
-    base: Flat = {}
-    for layer in layers:
-        base = _merged(kind, base, _with_absolute_files(kind, layer, path.parent))
+    file = None if path in presets.values() else path
+    own = {"name": path.stem} | (layers.pop() if file else {})
+    early = parse_overrides([word for word in overrides if str(word).startswith(("task=", "sweep"))])
+    if named := _presets_of_variants(own, early, presets):
+        if layers and layers not in named:
+            notify("Every variant names a preset of its own, so the preset of the sweep itself is not used.")
+        layers = named[0]
+    kind = config_class(_task_of([*layers, own, early]))
     given = _with_absolute_files(kind, parse_overrides(overrides, kind.file_keys), Path.cwd())
-    return _validated(kind, base, given, None if path in presets.values() else path)
+
+    def stacked(*layers: Flat) -> Flat:
+        base: Flat = {}
+        for layer in layers:
+            base = _merged(kind, base, _with_absolute_files(kind, layer, path.parent))
+        return base
+
+    config = _validated(kind, stacked(*layers, own), given, file)
+    if not (config.sweep and config.sweep.variants):
+        return config
+    # A variant's preset takes the place of the file's. Then come the file, the variant and the overrides.
+    variants: dict[str, Flat] = {}
+    for name, keys in config.sweep.variants.items():
+        keys = _with_absolute_files(kind, keys, Path.cwd())
+        try:
+            below = _preset_layers(keys.pop("preset"), presets) if "preset" in keys else layers
+            if below is not layers and config_class(_task_of(below)) is not kind:
+                raise InputError(f"its preset is not for a {config.task} task, and variants share one task.")
+            shared = {key: value for key, value in given.items() if not within(key, ["sweep"])}
+            variant = _validated(kind, stacked(*below, own, keys), shared | {"sweep": None}, None)
+            changes = _changes_between(config, variant)
+            if twin := next((other for other in variants if variants[other] == changes), None):
+                raise InputError(f"is the same set-up as {twin}.")
+        except InputError as error:
+            raise InputError(f"sweep.variants.{name}: {error}") from None
+        variants[name] = changes
+    return changed_config(config, {"sweep.variants": variants})
 
 
 def changed_config(config: ConfigT, changes: Flat) -> ConfigT:
@@ -127,10 +156,45 @@ def _layers(path: Path, presets: Mapping[str, Path]) -> list[Flat]:
     check_format(content.get("format", FORMAT), FORMAT, str(path))
     if "preset" not in content:
         return [content]
-    name = str(content.pop("preset"))
-    if name not in presets:
-        raise InputError(f"{path}: preset: unknown preset '{name}'. {hint(name, presets)}")
-    return [*_layers(presets[name], presets), content]
+    return [*_preset_layers(content.pop("preset"), presets, f"{path}: "), content]
+
+
+def _preset_layers(name: Any, presets: Mapping[str, Path], place: str = "") -> list[Flat]:
+    if str(name) not in presets:
+        raise InputError(f"{place}preset: unknown preset '{name}'. {hint(str(name), presets)}")
+    return _layers(presets[name], presets)
+
+
+def _task_of(layers: list[Flat]) -> str | None:
+    return next((str(layer["task"]) for layer in reversed(layers) if "task" in layer), None)
+
+
+def _presets_of_variants(own: Flat, overrides: Flat, presets: Mapping[str, Path]) -> list[list[Flat]]:
+    """Read the preset of each variant, if there are variants and every one names a preset."""
+    try:
+        variants = SweepSettings.model_validate(nest(deepcopy(own | overrides)).get("sweep")).variants
+    except ValidationError:  # there is no sweep, or checking the whole config will say what is wrong with it
+        return []
+    if not all("preset" in keys for keys in variants.values()):
+        return []
+    return [
+        _preset_layers(keys["preset"], presets, f"sweep.variants.{name}: ") for name, keys in variants.items()
+    ]
+
+
+def _changes_between(config: Config, other: Config) -> Flat:
+    """Give the changes with which `changed_config` makes `other` of `config`, apart from `sweep`."""
+    before, after = (flatten(one.model_dump(mode="json", exclude={"sweep"})) for one in (config, other))
+    changed = {key for key in after if key not in before or after[key] != before[key]}
+    cleared = set()  # dictionaries that lose an entry
+    for key in sorted(before.keys() - after.keys()):
+        while not any(within(kept, [key]) for kept in after):
+            key = key.rpartition(".")[0]
+        cleared.add(key)
+        changed |= {kept for kept in after if within(kept, [key])}
+    while displaced := {key for one in changed for key in config.displaces.get(one, [])} - changed:
+        changed |= displaced
+    return dict.fromkeys(sorted(cleared)) | {key: value for key, value in after.items() if key in changed}
 
 
 def _merged(kind: type[Config], base: Flat, given: Flat) -> Flat:
@@ -161,4 +225,9 @@ def _with_absolute_files(kind: type[Config], flat: Flat, folder: Path) -> Flat:
     found = flat | {key: absolute(key, flat[key]) for key in flat.keys() & kind.file_keys.keys()}
     if isinstance(search := flat.get("sweep.search"), dict):
         found["sweep.search"] = {key: absolute(key, dimension) for key, dimension in search.items()}
+    if isinstance(variants := flat.get("sweep.variants"), dict):
+        found["sweep.variants"] = {
+            name: _with_absolute_files(kind, flatten(keys), folder) if isinstance(keys, dict) else keys
+            for name, keys in variants.items()
+        }
     return found

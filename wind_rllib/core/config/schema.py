@@ -32,6 +32,7 @@ class TrainingSettings(Settings):
     learners: Whole = 0
     gpus_per_learner: Fraction = 0.0
     timeout_seconds: Positive = 900.0  # after which a remote runner or learner counts as hung
+    measure_returns: bool = True  # whether to log them; a farm is then solved once more in each step
     envs: BatchSize | None = None
     fragment_steps: StepCount | None = None
     epochs: Count = 4
@@ -167,6 +168,7 @@ class Config(Settings):
         "sweep.at_once",
         "training.workers",
         "training.timeout_seconds",
+        "training.measure_returns",
         "training.env_runners",
         "training.learners",
         "training.gpus_per_learner",
@@ -216,6 +218,11 @@ class Config(Settings):
             raise ValueError(f"training.algorithm: with {training.algorithm}, agents cannot take turns")
         if training.is_off_policy and self.network.critic == "head":
             raise ValueError("network.critic: SAC and TD3 need a separate critic: graph, mlp or local")
+        if self.network.has_memory and training.algorithm not in ("ppo", "reinforce"):
+            raise ValueError(
+                f"network.memory: {training.algorithm} learns from single steps, "
+                "so it cannot train a memory. Use training.algorithm=ppo"
+            )
         if training.workers not in (1, "auto") and (
             training.env_runners or training.learners or self.remote.is_used
         ):

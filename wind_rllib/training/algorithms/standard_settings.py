@@ -15,6 +15,7 @@ from wind_rllib.training.sampling.episodes import listens_to
 # RLlib's names for keys of a run's config. An algorithm adds its own in `setting_keys`.
 SETTING_KEYS = {
     "gamma": "training.gamma",
+    "measure_returns": "training.measure_returns",
     "num_env_runners": "training.env_runners",
     "num_gpus_per_learner": "training.gpus_per_learner",
     "sample_timeout_s": "training.timeout_seconds",
@@ -63,7 +64,6 @@ READ_DIRECTLY = {
     "log_sys_usage",
     "lr",
     "max_num_env_runner_restarts",
-    "measure_returns",
     "metrics_num_episodes_for_smoothing",
     "min_sample_timesteps_per_iteration",
     "min_time_s_per_iteration",
@@ -83,6 +83,7 @@ ADVICE = {
     "_model_config": NETWORK_ADVICE,
     "_rl_module_spec": NETWORK_ADVICE,
     "model": NETWORK_ADVICE,
+    "entropy_coeff": "Exploration is not learnt: it follows the schedule of training.noise.",
     "env": "The task is the environment. To train on another, use task=gymnasium.",
     "explore": "Set the size of the noise with training.noise.",
     "num_gpus": "Use num_gpus_per_learner.",
@@ -129,14 +130,7 @@ def changes_to_run(config: Any, untouched: AlgorithmConfig) -> tuple[Flat, list[
         changed.discard("evaluation_config")
     if config.rollout_fragment_length == "auto":
         changed.discard("rollout_fragment_length")
-    if refused := sorted(changed - {*keys, *DERIVED, *READ_DIRECTLY, *algorithm.own_settings}):
-        advice = next(
-            (ADVICE[name] for name in refused if name in ADVICE), "docs/rllib.md lists what it takes."
-        )
-        raise InputError(
-            f"{', '.join(name.lstrip('_') for name in refused)}: would have no effect on "
-            f"wind-rllib's {algorithm.__name__}. {advice}"
-        )
+    refuse(changed - {*keys, *DERIVED, *READ_DIRECTLY, *algorithm.own_settings}, config)
     _check_classes(config)
     changes = {key: getattr(config, name) for name, key in keys.items() if name in changed}
     if "seed" in changed:
@@ -148,6 +142,18 @@ def changes_to_run(config: Any, untouched: AlgorithmConfig) -> tuple[Flat, list[
         )
     names = sorted(name.lstrip("_") for name in changed & {*keys, *DERIVED})
     return changes | _batch_changes(config, changed), names
+
+
+def refuse(names: set[str], config: AlgorithmConfig) -> None:
+    """Raise `InputError` if there are any `names` of settings, which the algorithm of `config` lacks."""
+    if refused := sorted(names):
+        advice = next(
+            (ADVICE[name] for name in refused if name in ADVICE), "docs/rllib.md lists what it takes."
+        )
+        raise InputError(
+            f"{', '.join(name.lstrip('_') for name in refused)}: would have no effect on "
+            f"wind-rllib's {getattr(config.algo_class, '__name__', 'algorithms')}. {advice}"
+        )
 
 
 def _check_classes(config: Any) -> None:

@@ -5,10 +5,11 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from wind_rllib.core.study.set_ups import shown
 from wind_rllib.errors import InputError
 from wind_rllib.files.tensors import check_format
 from wind_rllib.files.text import read_text, write_atomically
-from wind_rllib.training.sweep.space import Point, shown
+from wind_rllib.training.sweep.space import VARIANT, Point
 
 FORMAT = 1
 FILE_NAME = "trials.json"
@@ -20,11 +21,11 @@ class Trial:
 
     Attributes:
         number: The trial's place among the points, from 0.
-        point: The searched keys' values.
+        point: The searched keys' values, and the variant's name.
         status: How far it got.
         progress: The per cent of its budget that is spent.
         seeds: Each seed's best validation, with its `score`.
-        curve: Pairs of progress and the mean score then.
+        curve: Pairs of progress and the mean score then, if its seeds train side by side.
         error: Why it failed.
         rungs: Pairs of an ASHA rung that it has reached, in per cent, and its score there.
     """
@@ -92,6 +93,12 @@ class Ledger:
             self.trials.values(), key=lambda one: (not one.is_over, -(one.score or 0.0), one.number)
         )
 
+    def tested(self) -> list[Trial]:
+        """List the trials that meet the test wind: the best of each variant, in the order of the variants."""
+        variants = dict.fromkeys(trial.point.get(VARIANT) for _, trial in sorted(self.trials.items()))
+        best = {trial.point.get(VARIANT): trial for trial in reversed(self.ranked()) if trial.is_over}
+        return [best[name] for name in variants if name in best]
+
 
 def ranking_rows(ranked: list[Trial]) -> list[list[str]]:
     """Give a header and a row of text for each trial. Figures are means over its seeds."""
@@ -106,7 +113,9 @@ def ranking_rows(ranked: list[Trial]) -> list[list[str]]:
     for rank, trial in enumerate(ranked, 1):
         seeds = trial.seeds.values()
         numbers = [trial.score, min((one["score"] for one in seeds), default=None)]
-        numbers += [sum(one[name] or 0 for one in seeds) / len(seeds) if seeds else None for name in figures]
+        for name in figures:
+            values = [one.get(name) for one in seeds]
+            numbers.append(sum(values) / len(values) if values and None not in values else None)  # type: ignore[arg-type]
         cells = [
             *map(shown, trial.point.values()),
             *("" if value is None else f"{value:.4g}" for value in numbers),

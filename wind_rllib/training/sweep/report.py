@@ -1,7 +1,5 @@
-"""A sweep's ranking: a table, a CSV file and a report."""
+"""A sweep's report: the ranking of its trials, and the comparison of those that it tested."""
 
-import csv
-import io
 from dataclasses import asdict
 from pathlib import Path
 
@@ -12,33 +10,54 @@ from wind_rllib.charts import BLUE, finish, panels
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.config.sweep import SweepSettings
 from wind_rllib.core.report import as_pictures, write_report
+from wind_rllib.core.study.comparison import compare_set_ups, csv_files, csv_text
+from wind_rllib.core.study.report import page_context
+from wind_rllib.core.study.set_ups import SetUp, shown
 from wind_rllib.core.task import AnyTask, Report, Results
-from wind_rllib.files.table import as_csv_text
-from wind_rllib.files.text import write_atomically
 from wind_rllib.training.sweep.ledger import Ledger, Trial, ranking_rows
-from wind_rllib.training.sweep.space import shown
 
 
-def write_sweep_report(folder: Path, config: Config, ledger: Ledger, best: Results, task: AnyTask) -> Results:
-    """Write ranking.csv, report.html and results.json, which holds `best`, the winner's, and is returned."""
-    assert config.sweep
+def write_sweep_report(
+    folder: Path, config: Config, ledger: Ledger, best: Results, task: AnyTask, set_ups: list[SetUp]
+) -> Results:
+    """Write the CSV files, report.html and results.json.
+
+    Args:
+        folder: The sweep's folder.
+        config: The configuration of the sweep.
+        ledger: Its trials.
+        best: The results of the winner's best seed, which those of the sweep extend.
+        task: The task of the sweep's first point.
+        set_ups: The runs that have met the test wind.
+
+    Returns:
+        The content of results.json.
+    """
+    sweep = config.sweep
+    assert sweep
     ranked = ledger.ranked()
     rows = ranking_rows(ranked)
-    table = io.StringIO()
-    csv.writer(table, lineterminator="\n").writerows([as_csv_text(cell) for cell in row] for row in rows)
-    write_atomically(folder / "ranking.csv", table.getvalue())
+    lost = [name for name in sweep.variants if name not in (one.name for one in set_ups)]
+    comparison = compare_set_ups(
+        set_ups, [f"{name} is left out, since it failed in training." for name in lost]
+    )
     over = [trial for trial in ranked if trial.is_over]
-    pictures = as_pictures({"curves": _curves(over), "by_key": _by_key(over, config.sweep)})
+    pictures: dict[str, Figure | None] = {"curves": None, "by_key": None}
+    if sweep.search:
+        pictures = {"curves": _curves(over), "by_key": _by_key(over, sweep)}
     figures = best | {"sweep": [asdict(trial) | {"score": trial.score} for trial in ranked]}
     failed = [trial for trial in ranked if trial.error]
     context = {
         "rows": rows,
-        "pictures": pictures,
+        "pictures": as_pictures(pictures),
+        "study": page_context(comparison, with_curves=bool(sweep.variants) or not sweep.search),
         "facts": task.describe(),
         "best": task.summarize(best),
         "failed": failed,
     }
-    return write_report(folder, config, Report(Path(__file__).with_name("report.html"), figures, context))
+    files = csv_files(comparison) | {"ranking.csv": csv_text(rows)}
+    page = Path(__file__).with_name("report.html")
+    return write_report(folder, config, Report(page, figures | {"comparison": comparison}, context, files))
 
 
 def _curves(trials: list[Trial]) -> Figure:

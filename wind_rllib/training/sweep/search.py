@@ -1,6 +1,7 @@
 """Tune's searcher, schedulers and callback for a sweep. They keep the ledger, and resume from it."""
 
 import json
+from collections import Counter, defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,17 @@ from wind_rllib.training.loop import store_or_notify
 from wind_rllib.training.sweep import space
 from wind_rllib.training.sweep.ledger import Ledger, Trial
 from wind_rllib.training.sweep.space import Point
-from wind_rllib.training.sweep.trial import NUMBER, for_tune, point_of
+from wind_rllib.training.sweep.trial import NUMBER, SEED, for_tune, point_of
 
 RUNG = 20.0  # per cent of the budget: ASHA's first cut, and a population's time between exchanges
 
 
 class Points(Searcher):
-    """Offers the ledger's unfinished trials first, then new ones."""
+    """Offers the ledger's unfinished trials first, then new ones.
+
+    Attributes:
+        waiting: The numbers of the trials that have not been offered.
+    """
 
     def __init__(self, config: Config, sweep: SweepSettings, ledger: Ledger) -> None:
         super().__init__(metric="score", mode="max")
@@ -35,8 +40,11 @@ class Points(Searcher):
         self.waiting = [
             n for n in range(len(self._planned)) if n not in ledger.trials or not ledger.trials[n].is_over
         ]
+        self._further_seeds: list[dict[str, Any]] = []  # of the trial that was offered last
 
     def suggest(self, trial_id: str) -> Any:
+        if self._further_seeds:
+            return self._further_seeds.pop(0)
         while self.waiting:
             number = self.waiting.pop(0)
             known = self._ledger.trials.get(number)
@@ -57,7 +65,10 @@ class Points(Searcher):
                 trial.status = "failed"
                 trial.error = str(error)
                 continue
-            return for_tune(point) | {NUMBER: number}
+            offer = for_tune(point) | {NUMBER: number}
+            if self._sweep.seeds_side_by_side < len(self._sweep.seeds):
+                offer, *self._further_seeds = (offer | {SEED: seed} for seed in self._sweep.seeds)
+            return offer
         return Searcher.FINISHED
 
     def all_at_once(self) -> BasicVariantGenerator:
@@ -187,10 +198,14 @@ def _mutated(value: Any, dimension: Dimension, rng: np.random.Generator) -> Any:
 class LedgerCallback(tune.Callback):
     """Writes what Tune learns of the trials into the ledger, and prints the progress."""
 
-    def __init__(self, ledger: Ledger, storage: Storage, total: int) -> None:
+    def __init__(self, ledger: Ledger, storage: Storage, total: int, seeds: int = 1) -> None:
+        """The sweep has `total` trials of so many `seeds`."""
         self._ledger = ledger
         self._storage = storage
         self._total = total
+        self._seeds = seeds
+        self._progress: dict[int, dict[str, float]] = defaultdict(dict)  # by trial and seed
+        self._ended: Counter[int] = Counter()  # the seeds of each trial that Tune has run to their end
         self._throttle = Throttle()
 
     def on_trial_start(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
@@ -201,12 +216,16 @@ class LedgerCallback(tune.Callback):
     ) -> None:
         entry = self._entry(trial)
         entry.point = point_of(trial.config)
-        entry.progress = result["progress"]
-        entry.seeds = result["seeds"]
-        entry.curve = [
-            *(one for one in entry.curve if one[0] < entry.progress),
-            (entry.progress, result["latest"]),
-        ]
+        entry.seeds = dict(sorted((entry.seeds | result["seeds"]).items(), key=lambda one: int(one[0])))
+        if SEED in trial.config:
+            self._progress[entry.number] |= dict.fromkeys(result["seeds"], result["progress"])
+            entry.progress = sum(self._progress[entry.number].values()) / self._seeds
+        else:
+            entry.progress = result["progress"]
+            entry.curve = [
+                *(one for one in entry.curve if one[0] < entry.progress),
+                (entry.progress, result["latest"]),
+            ]
         if self._throttle.due():
             running = ", ".join(
                 f"{one.number} at {one.progress:.0f} %"
@@ -221,6 +240,9 @@ class LedgerCallback(tune.Callback):
 
     def on_trial_complete(self, iteration: int, trials: Any, trial: Any, **info: Any) -> None:
         entry = self._entry(trial)
+        self._ended[entry.number] += 1
+        if SEED in trial.config and self._ended[entry.number] < self._seeds:
+            return
         entry.status = "finished" if entry.progress >= 100 else "stopped early"
         self._save()
         say(f"  trial {entry.number} {entry.status}: {entry.score:.4g} with {space.describe(entry.point)}")

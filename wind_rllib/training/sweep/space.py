@@ -1,8 +1,8 @@
 """The points of a sweep, and the config of each. Nothing here needs Ray."""
 
 import itertools
-import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,13 @@ import numpy as np
 from wind_rllib.core.config.keys import within
 from wind_rllib.core.config.load import changed_config
 from wind_rllib.core.config.schema import Config
-from wind_rllib.core.config.sweep import Dimension, SweepSettings
+from wind_rllib.core.config.sweep import NOT_VARIED, Dimension, SweepSettings
+from wind_rllib.core.study.set_ups import shown
 from wind_rllib.errors import InputError
 
-Point = dict[str, Any]  # values by dotted key
+Point = dict[str, Any]  # values by dotted key, and perhaps the name of a variant
 
-NOT_SEARCHED = ("format", "task", "name", "seed", "sweep")
+VARIANT = "variant"  # the entry of a point that holds that name
 # What a member of a population can change in mid-training, when it takes over another's weights.
 MUTABLE = tuple(
     f"training.{name}"
@@ -33,43 +34,60 @@ def trial_config(config: Config, point: Point, seed: int) -> Config:
     Raises:
         InputError: If the point does not make a valid one.
     """
+    searched = {key: value for key, value in point.items() if key != VARIANT}
     try:
-        return changed_config(config, point | {"seed": seed, "sweep": None})
+        if VARIANT in point:
+            config = variant_configs(config, [point[VARIANT]])[point[VARIANT]]
+        return changed_config(config, searched | {"seed": seed, "sweep": None})
     except InputError as error:
         raise InputError(f"sweep.search: with {describe(point)}: {error}") from None
 
 
+def variant_configs(config: Config, names: Iterable[str] | None = None) -> dict[str, Config]:
+    """Give the configs of a sweep's variants by name, before any search; by default of all of them."""
+    variants = config.sweep.variants if config.sweep else {}
+    found = {}
+    for name in variants if names is None else names:
+        one = changed_config(config, variants[name] | {"name": name, "sweep": None})
+        is_auto = one.training.workers == "auto"  # a sweep's cores go to its trials
+        found[name] = changed_config(one, {"training.workers": 1}) if is_auto else one
+    return found
+
+
+def varied_keys(sweep: SweepSettings) -> list[str]:
+    """List the keys that are not the same in all trials."""
+    return [*sweep.search, *(key for keys in sweep.variants.values() for key in keys)]
+
+
 def describe(point: Point) -> str:
     """Write a point as `key=value` words."""
-    return " ".join(f"{key}={shown(value)}" for key, value in point.items())
-
-
-def shown(value: Any) -> str:
-    """Write a searched value briefly."""
-    return (
-        f"{value:.3g}" if isinstance(value, float) else value if isinstance(value, str) else json.dumps(value)
-    )
+    return " ".join(f"{key}={shown(value)}" for key, value in point.items()) or "the config as it is"
 
 
 def trial_count(sweep: SweepSettings) -> int:
     """Count the points of a sweep."""
-    return sweep.samples * int(
-        np.prod([len(one.values) for one in sweep.search.values() if one.grid], dtype=float)
-    )
+    return sweep.samples * math.prod(map(len, _grid(sweep).values()))
 
 
 def points(sweep: SweepSettings, seed: int) -> Iterator[Point]:
     """Give the grid, `samples` times over, with the other keys drawn anew for each.
 
-    More samples add to the end.
+    More samples add to the end. Every variant gets the same points.
     """
-    grid = {key: one.values for key, one in sweep.search.items() if one.grid}
+    grid = _grid(sweep)
+    variants = len(sweep.variants) or 1
     for number, (_, values) in enumerate(
         itertools.product(range(sweep.samples), itertools.product(*grid.values()))
     ):
-        rng = np.random.default_rng([3, seed, number])
+        rng = np.random.default_rng([3, seed, number // variants])
         fixed = dict(zip(grid, values, strict=True))
-        yield {key: fixed[key] if key in fixed else draw(one, rng) for key, one in sweep.search.items()}
+        point = {key: fixed[key] if key in fixed else draw(one, rng) for key, one in sweep.search.items()}
+        yield {VARIANT: fixed[VARIANT]} | point if sweep.variants else point
+
+
+def _grid(sweep: SweepSettings) -> dict[str, list[Any]]:
+    grid = {key: one.values for key, one in sweep.search.items() if one.grid}
+    return grid | ({VARIANT: list(sweep.variants)} if sweep.variants else {})
 
 
 def draw(dimension: Dimension, rng: np.random.Generator) -> Any:
@@ -92,7 +110,7 @@ def check_points(config: Config, sweep: SweepSettings) -> list[Config]:
         InputError: If a key cannot be searched, a point is no valid config, or there are too many.
     """
     for key in sweep.search:
-        if within(key, NOT_SEARCHED):
+        if within(key, (*NOT_VARIED, VARIANT)):
             raise InputError(
                 f"sweep.search: {key} cannot be searched." + " Use sweep.seeds." * (key == "seed")
             )
@@ -103,7 +121,6 @@ def check_points(config: Config, sweep: SweepSettings) -> list[Config]:
     if trial_count(sweep) > MOST_TRIALS:
         raise InputError(f"sweep: has {trial_count(sweep):,} trials, and the limit is {MOST_TRIALS:,}.")
     known = list(itertools.islice(points(sweep, config.seed), 200))
-    known += [
-        known[0] | {key: value} for key, one in sweep.search.items() if not one.grid for value in one.values
-    ]
+    drawn = [{key: value} for key, one in sweep.search.items() if not one.grid for value in one.values]
+    known += [point | change for point in known[: len(sweep.variants) or 1] for change in drawn]
     return [trial_config(config, point, sweep.seeds[0]) for point in known]

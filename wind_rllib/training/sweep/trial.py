@@ -1,4 +1,7 @@
-"""A trial: one point, trained with all the sweep's seeds side by side, so that Tune sees their mean."""
+"""A trial: one point with all the sweep's seeds.
+
+In a search they train side by side, so that Tune sees their mean. Otherwise Tune runs each seed by itself.
+"""
 
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
@@ -9,11 +12,12 @@ import numpy as np
 from ray import tune
 from ray.tune import PlacementGroupFactory
 
-from wind_rllib.core.config.save import save_config
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.task import Compute
+from wind_rllib.core.user_code import UserCode
 from wind_rllib.files.recording import Recording, recording
 from wind_rllib.files.storage import is_uri, joined, open_storage
+from wind_rllib.tasks.keeping import LARGEST_IN_A_TRIAL, save_run
 from wind_rllib.tasks.loading import build_task
 from wind_rllib.training.checkpoints import TrainingState, load_checkpoint, save_checkpoint
 from wind_rllib.training.cluster.pool import pool_of
@@ -21,10 +25,11 @@ from wind_rllib.training.cluster.resources import trial_bundles
 from wind_rllib.training.loop import Training, store_with_retries
 from wind_rllib.training.sweep.ledger import run_name
 from wind_rllib.training.sweep.sharing import check_marker
-from wind_rllib.training.sweep.space import Point, trial_config
+from wind_rllib.training.sweep.space import VARIANT, Point, trial_config
 from wind_rllib.training.tracking import Tracker
 
 NUMBER = "number"  # in the config with which a trial is made; it becomes the trial's name
+SEED = "seed"  # in that config too, if Tune's trial is only one seed of ours
 
 
 @dataclass(frozen=True)
@@ -38,6 +43,7 @@ class SweepInputs:
         group: The W&B group that its runs are logged under.
         marker: A file that a trial must see, if `out` is a folder.
         login: What `wandb_login` gave, if runs log online.
+        code: The loaded code that variants name, for nodes that cannot import it.
     """
 
     config: Config
@@ -46,16 +52,22 @@ class SweepInputs:
     group: str
     marker: Path | None = None
     login: dict[str, str] = field(default_factory=dict, repr=False)
+    code: list[UserCode] = field(default_factory=list)
 
 
 def point_of(tune_config: dict[str, Any]) -> Point:
     """Give the point that `for_tune` has written."""
-    return {key.replace("|", "."): value for key, value in tune_config.items() if key != NUMBER}
+    return {key.replace("|", "."): value for key, value in tune_config.items() if key not in (NUMBER, SEED)}
 
 
 def for_tune(point: Point) -> dict[str, Any]:
     """Give a point as a trial's config. Tune would take the dots of a key apart."""
     return {key.replace(".", "|"): value for key, value in point.items()}
+
+
+def logged_name(number: int, point: Point, seed: int | str) -> str:
+    """Name one seed of a trial in W&B."""
+    return "-".join(filter(None, [f"{number:03d}", point.get(VARIANT), f"seed-{seed}"]))
 
 
 class TrialRun(tune.Trainable):
@@ -66,11 +78,12 @@ class TrialRun(tune.Trainable):
         assert base.sweep
         self._inputs = inputs
         self._number = int(self.trial_name)
-        self._seeds = base.sweep.seeds
+        self._seeds = [config[SEED]] if SEED in config else base.sweep.seeds
         self._exit_stack = ExitStack()
         self._trainings: list[Training] = []
         self._trackers: list[Tracker] = []
-        self._configs = [trial_config(base, point_of(config), seed) for seed in self._seeds]
+        self._point = point_of(config)
+        self._configs = [trial_config(base, self._point, seed) for seed in self._seeds]
         self._adopted: TrainingState | None = None
 
     def reset_config(self, new_config: dict[str, Any]) -> bool:
@@ -118,7 +131,7 @@ class TrialRun(tune.Trainable):
         stack = self._exit_stack
         inputs = self._inputs
         check_marker(inputs.marker)
-        with recording(dict(inputs.files)):
+        with recording(dict(inputs.files)) as files:
             tasks = [build_task(config) for config in self._configs]
         pool = stack.enter_context(pool_of(tasks[0], len(tasks)))
         self._validator = stack.enter_context(closing(tasks[0].validator(Compute(pool=pool))))
@@ -131,12 +144,12 @@ class TrialRun(tune.Trainable):
                 state = replace(self._adopted, run_id=state.run_id)
                 for later in (storage.folder / "checkpoints").glob("*.safetensors"):
                     later.unlink()
-            save_config(storage.folder, task.config)
+            save_run(storage.folder, task.config, files, LARGEST_IN_A_TRIAL)
             tracker = Tracker(
                 task.config,
                 storage.folder,
                 state,
-                name.removeprefix("trials/"),
+                logged_name(self._number, self._point, seed),
                 inputs.group,
                 is_mirrored=is_uri(inputs.out),
                 login=inputs.login,
@@ -155,4 +168,4 @@ def resources_of(base: Config, tune_config: dict[str, Any]) -> PlacementGroupFac
     """Give the bundles of a trial of the sweep `base`."""
     assert base.sweep
     config = trial_config(base, point_of(tune_config), base.sweep.seeds[0])
-    return PlacementGroupFactory(trial_bundles(config, len(base.sweep.seeds)))
+    return PlacementGroupFactory(trial_bundles(config, base.sweep.seeds_side_by_side))

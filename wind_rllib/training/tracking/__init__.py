@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from wind_rllib.core.config.keys import flatten
 from wind_rllib.core.config.schema import Config
 from wind_rllib.errors import notify
 from wind_rllib.files.text import write_atomically
@@ -25,7 +26,7 @@ HEADER = "iteration,env_steps,name,value\n"
 FINISH_SECONDS = 30.0  # how long W&B may take to finish at the end of a run
 INTERRUPTED_SECONDS = 2.0  # the same after Ctrl-C
 PUBLIC_WANDB = "https://api.wandb.ai"
-LOGIN_VARIABLES = ("WANDB_API_KEY", "WANDB_BASE_URL", "WANDB_ENTITY")
+LOGIN_VARIABLES = ("WANDB_API_KEY", "WANDB_BASE_URL", "WANDB_ENTITY", "WANDB_IDENTITY_TOKEN_FILE")
 
 
 def wandb_login() -> dict[str, str]:
@@ -73,7 +74,7 @@ class Tracker:
             folder: The run's folder, which gets the subfolders `logs` and `wandb`.
             state: The checkpoint that the run continues from.
             name: The name of the run in W&B. By default it is the folder's name.
-            group: The W&B group that the run is logged under.
+            group: The W&B group that the run is logged under, unless `wandb.group` names one.
             is_mirrored: Whether `folder` is only a temporary copy of a bucket.
             login: What `wandb_login` gave on the driver, if this is another process.
         """
@@ -93,8 +94,9 @@ class Tracker:
         if login is None and config.wandb.mode == "online":
             login = wandb_login()
         self._wandb = None if config.wandb.mode == "disabled" else _WandbProcess(folder, login or {})
-        start = {"folder": str(folder), "id": state.run_id, "name": name or folder.name, "group": group}
-        self._send("start", start | {"config": config.model_dump(mode="json"), "is_mirrored": is_mirrored})
+        start = {"folder": str(folder), "id": state.run_id, "name": name or folder.name}
+        start |= {"group": config.wandb.group or group, "config": config.model_dump(mode="json")}
+        self._send("start", start | {"is_mirrored": is_mirrored})
 
     def log(self, iteration: int, env_steps: int, values: dict[str, float]) -> None:
         """Log figures by name, after so many iterations and environment steps."""
@@ -109,9 +111,12 @@ class Tracker:
             "log", {"step": iteration, "values": values | {"env_steps": env_steps, "iteration": iteration}}
         )
 
-    def summarise(self, values: dict[str, Any]) -> None:
-        """Give W&B the final figures by name, and the folder's policy and plots, where it has them."""
-        self._send("summarise", {"values": values})
+    def summarise(self, controllers: dict[str, dict[str, Any]]) -> None:
+        """Give W&B each controller's test figures, and the folder's policy and plots, where it has them."""
+        self._send(
+            "summarise",
+            {"values": flatten({"test": controllers}) if controllers else {}, "table": _table(controllers)},
+        )
 
     def close(self) -> None:
         """Finish the logs, waiting only so long for W&B."""
@@ -173,6 +178,13 @@ class _WandbProcess:
         with self._process.stdout as pipe:
             for line in pipe:
                 notify(line.strip())
+
+
+def _table(controllers: dict[str, dict[str, Any]]) -> list[list[Any]]:
+    """Give a header and a row for each controller, with a column for every figure that is a number."""
+    figures = (figure for one in controllers.values() for figure in one.items())
+    keys = dict.fromkeys(key for key, value in figures if type(value) in (int, float))
+    return [["controller", *keys], *([name, *map(one.get, keys)] for name, one in controllers.items())]
 
 
 @contextmanager

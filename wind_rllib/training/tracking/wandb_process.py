@@ -30,6 +30,7 @@ class Run:
             "config": config,
             "project": chosen["project"],
             "entity": chosen["entity"],
+            "tags": chosen["tags"] or None,
         }
         if chosen["mode"] == "online":
             try:
@@ -42,9 +43,13 @@ class Run:
         """Log figures. A step that W&B saw before a crash is moved forward, since W&B would drop it."""
         self.run.log(values, step=max(step, self.run.step), commit=True)
 
-    def summarise(self, values: dict[str, Any]) -> None:
-        """Add the final figures, the report's plots and the policy."""
+    def summarise(self, values: dict[str, Any], table: list[list[Any]]) -> None:
+        """Add the final figures, by name and as a table of controllers, the report's plots and the policy."""
         self.run.summary.update(values)
+        # An offline artifact names its files by absolute path, and a bucket's local folder is about to go.
+        takes_artifacts = not (self._is_mirrored and self.run.offline)
+        if values and takes_artifacts:
+            self.run.log({"controllers": wandb.Table(columns=table[0], data=table[1:])})
         if (report := self._folder / "report.html").exists():
             from PIL import Image
 
@@ -59,8 +64,7 @@ class Run:
             )
         if not (self._folder / "policy").is_dir():
             return
-        if self._is_mirrored and self.run.offline:
-            # An offline artifact names its files by absolute path, and this folder is about to go.
+        if not takes_artifacts:
             shutil.copytree(self._folder / "policy", Path(self.run.dir) / "policy", dirs_exist_ok=True)
             self.run.save(str(Path(self.run.dir) / "policy" / "*"), base_path=self.run.dir, policy="end")
         else:
@@ -73,7 +77,7 @@ class Run:
             silent=True, console="off", disable_git=True, x_disable_stats=True, x_disable_meta=True,
             x_save_requirements=False, init_timeout=START_SECONDS, mode=mode,
         )  # fmt: skip
-        if mode == "online" and not os.environ.get("WANDB_API_KEY"):
+        if mode == "online" and not any(map(os.environ.get, ("WANDB_API_KEY", "WANDB_IDENTITY_TOKEN_FILE"))):
             raise LookupError("no API key; set WANDB_API_KEY or run `wandb login`")
         self.run = wandb.init(settings=settings, **given)
         self.run.define_metric("*", step_metric="env_steps")
