@@ -1,7 +1,10 @@
 """A user's own actor and critic: what they are given, and what is refused before training."""
 
+import re
 import sys
 from collections import deque
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pytest
@@ -175,3 +178,20 @@ def test_an_own_critic_learns_and_deploying_needs_none_of_its_code(
     assert last and all(one.shape == (1, 7) and one.any() for one in last)
     monkeypatch.delitem(sys.modules, "mine")
     assert wr.load_policy(tmp_path).yaw(wr.Farm.load("row-3"), 270, 8, 0.06).shape == (1, 3)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        "actor: 'mine:Rows', actor_arguments: {hidden: 5}, critic: 'mine:Rows', memory: gru",
+        "actor: 'mine:Lstm', memory: own",
+    ],
+)
+def test_the_networks_of_the_manual_train_in_turns(settings, local_ray, monkeypatch):
+    page = (Path(__file__).parents[2] / "docs/own-code.md").read_text("utf-8")
+    monkeypatch.setitem(sys.modules, "mine", module := ModuleType("mine"))
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), vars(module))
+    with built("ippo", *SMALL, "schedule.order=upwind", f"network={{{settings}}}") as (trainer, _):
+        assert trainer.train()["learners"]["default_policy"]["mean_kl"] > 0
+        policy = trainer.current_policy()
+    assert policy.yaw(wr.Farm.load("row-3"), 270, 9, 0.06).any()

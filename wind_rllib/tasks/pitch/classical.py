@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from dataclasses import astuple
 
 import numpy as np
-from cmaes import CMA
 
 from wind_rllib.arrays import Floats, Ints
 from wind_rllib.loads.rainflow import combine_loads
@@ -118,6 +117,8 @@ class ClassicalSearch:
             The centre of the search at its end, (16,); or the start, if that does better on further wind.
         """
         # Candidates are clipped, not drawn again, so that a gain can come to rest at zero.
+        from cmaes import CMA  # it loads scipy.stats, which a deployed controller has no use for
+
         search = CMA(start / SPREAD, 0.7, seed=int(self._rng.integers(2**31)), population_size=POPULATION)
         centres = []
         for done in range(rounds):
