@@ -48,6 +48,7 @@ nav:
       - environment.md
       - lifetime.md
       - pitch.md
+      - pettingzoo.md
   - What is simulated:
       - farms.md
       - wind.md

@@ -230,9 +230,10 @@ def test_ppo_goes_on_from_fitted_q_in_a_pool_and_keeps_its_network_when_that_run
     state = train(tmp_path / "run", *words, "stop.iterations=2")
     first, second = (point["energy_gain_percent"] for point in state.learning_curve)
     assert second == pytest.approx(first, abs=1e-3)
-    policy, start, farm = wr.load_policy(tmp_path / "run"), wr.load_policy(RUN), wr.Farm.load("row-3")
+    policy, start, task = wr.load_policy(tmp_path / "run"), wr.load_policy(RUN), task_of(words[0], *ROW, *FEW)
     assert policy.has_actor and policy.value_weights.keys() == start.weights.keys()
-    np.testing.assert_allclose(*(one.yaw(farm, [267, 272], 8, 0.06) for one in (policy, start)), atol=0.01)
+    yaws = (task.test.run(policy_maker(task.site, one)).yaw for one in (policy, start))
+    np.testing.assert_allclose(*yaws, atol=0.01)
 
 
 def test_a_run_is_deployed_without_torch_and_its_memory_outlasts_a_restart(tmp_path):
