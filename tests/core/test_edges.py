@@ -1,5 +1,8 @@
 """The wake graph as users' networks get it."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import started_env, task_of
@@ -34,8 +37,14 @@ def test_the_edges_are_the_documented_ones():
     assert first.tolist() == index[:, index[1] < 16].tolist()
 
 
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[2] / "docs/environment.md").read_text("utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names := {})
+    assert names["hidden"].shape == (16, 32) and names["hidden"].std(dim=0).min() > 0
+
+
 def test_an_observation_without_a_graph_is_refused():
-    with pytest.raises(wr.InputError, match="no wake graph. It holds: local"):
+    with pytest.raises(wr.InputError, match=r"no wake graph\. It holds: local"):
         wr.edge_index({"local": np.zeros((3, 2))})
 
 
