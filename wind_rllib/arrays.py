@@ -25,7 +25,16 @@ def mean_direction(degrees: Floats) -> float:
 
 
 def cubic_weights(coarse: int, fine: int) -> Floats:
-    """The matrix, (coarse, fine), that interpolates between two even grids over one range."""
-    from scipy.interpolate import CubicSpline
+    """The matrix, (coarse, fine), that interpolates between two even grids over one range.
 
-    return CubicSpline(np.linspace(0, 1, coarse), np.eye(coarse))(np.linspace(0, 1, fine)).T
+    It is the not-a-knot cubic spline, without the memory that SciPy's takes on a deployed controller.
+    """
+
+    def b_splines(places: Floats) -> Floats:
+        distance = np.abs(places[:, None] - np.arange(-1, coarse + 1))
+        return np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3
+
+    ends = np.zeros((2, coarse + 2))  # the third derivative does not jump at the second knot from each end
+    ends[0, :5] = ends[1, -5:] = 1, -4, 6, -4, 1
+    coefficients = np.linalg.inv(np.vstack([b_splines(np.arange(float(coarse))), ends]))[:, :coarse]
+    return (b_splines(np.linspace(0, coarse - 1, fine)) @ coefficients).T

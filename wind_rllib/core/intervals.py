@@ -1,7 +1,6 @@
 """Ratios of sums, such as an energy gain, and their confidence intervals."""
 
 import numpy as np
-from scipy.special import ndtr, stdtrit
 
 from wind_rllib.arrays import Floats, Ints
 
@@ -53,6 +52,8 @@ def interval(part: Floats, whole: Floats, groups: Ints) -> list[float] | None:
         ratios, errors = _estimate(parts, wholes)
         unbounded = np.copysign(np.inf, ratios - ratio)  # a resample without spread
         scores.append(np.divide(ratios - ratio, errors, out=unbounded, where=errors > 1e-9 * error))
+
+    from scipy.special import ndtr, stdtrit  # not for a deployed controller to load
 
     student = stdtrit(count - 1, 1 - TAIL)
     levels = [ndtr(-student), TAIL, 1 - TAIL, ndtr(student)]
