@@ -76,7 +76,7 @@ def tally(label, tests):
     )
 
 
-def simulated(seeds=200):
+def simulated(seeds=150):
     """45 days of eight turbines, of which six steer"""
     header("References", *TRIAL_TITLES)
     cases = {"Two, seldom both waked": [6, 7], "One, behind a steered row": [7], "None": []}
@@ -108,7 +108,7 @@ def with_placebo(scada, days, seed, percent=0.0):
     return replace(scada, signals=scada.signals | {"toggle": toggle, "power": power})
 
 
-def placebo(seeds=200):
+def placebo(seeds=150):
     """60 days of La Haute Borne, from a random start; the references are R80711 and R80736"""
     if not (records := real_records()):
         return

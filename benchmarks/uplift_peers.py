@@ -21,9 +21,9 @@ METRES_IN_DEGREE = 111_195.0
 
 
 def flasc(rows, task):
-    """The total uplift by power ratios, from 100 resamples of 100 blocks.
+    """The total uplift by power ratios, from 200 resamples of 100 blocks.
 
-    Bins of 10° give it a narrower interval on these data than its default of 2°.
+    Bins of 10° from 4 m/s on give it a much narrower interval on these data than its defaults.
     """
     from flasc.analysis.analysis_input import AnalysisInput
     from flasc.analysis.total_uplift_power_ratio import total_uplift_power_ratio
@@ -46,8 +46,9 @@ def flasc(rows, task):
         ws_turbines=references,
         uplift_pairs=[("off", "on")],
         uplift_names=["uplift"],
-        wd_step=task.get("wd", 10.0),
-        N=task.get("N", 100),
+        wd_step=10.0,
+        ws_min=4.0,
+        N=200,
         percentiles=[2.5, 97.5],
         remove_all_nulls=True,
     )["uplift"]
@@ -55,13 +56,17 @@ def flasc(rows, task):
 
 
 def wind_up(rows, task):
-    """Each turbine against each reference, combined by its own rules. Its plots are not saved."""
+    """Each turbine against each reference, combined by its own rules. Its plots are not drawn."""
     from wind_up.combine_results import _calculate_total_uplift_of_turbine_group, combine_results
     from wind_up.interface import AssessmentInputs
     from wind_up.main_analysis import run_wind_up_analysis
     from wind_up.models import PlotConfig, WindUpConfig
     from wind_up.reanalysis_data import ReanalysisDataset
 
+    for module in [one for name, one in sys.modules.items() if name.startswith("wind_up.")]:
+        for name, function in vars(module).items():
+            if name.startswith(("plot_", "compare_")) and "plots" in getattr(function, "__module__", ""):
+                setattr(module, name, lambda *_, **__: None)
     rows = rows.assign(time=rows.time.dt.tz_localize("UTC")).set_index("time")
     names = [f"T{one:02d}" for one in range(len(task["x"]))]
     scada = pd.DataFrame(

@@ -3,15 +3,16 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import stdtr
+from scipy.special import ndtr
 
-from wind_rllib.scada.toggle.blocks import FEWEST_PAIRS, groups_of
+from wind_rllib.scada.toggle.blocks import FEWEST_PAIRS
 from wind_rllib.scada.toggle.contrasts import Contrast
 from wind_rllib.scada.toggle.trial import Trial
 
 # The chance that sound references give any check so far from zero.
 REFUSING_CHANCE = 1e-4
 WARNING_CHANCE = 0.01
+SHARED_BLOCKS = 1.3  # a factor on the variance of a sum of pairs, as neighbours share a block
 
 
 @dataclass(frozen=True)
@@ -57,9 +58,9 @@ class Check:
 
     @property
     def chance(self) -> float:
-        """The chance of so large a change if there is none, by Student's distribution."""
-        score = abs(self.contrast.estimate) / (self.contrast.error + 1e-12)
-        return float(2 * stdtr(groups_of(len(self.contrast))[-1], -score))
+        """The chance of so large a change if there is none, so that each pair's sign is left to chance."""
+        change = self.contrast.change
+        return float(2 * ndtr(-abs(change.sum()) / np.sqrt(SHARED_BLOCKS * (change**2).sum() + 1e-24)))
 
     def sentence(self, names: list[str]) -> str:
         """Say what was found, without a full stop."""

@@ -16,7 +16,7 @@ from wind_rllib.scada.cleaning import Cause
 from wind_rllib.scada.columns import listed
 from wind_rllib.scada.records import DAY, Scada
 from wind_rllib.scada.toggle import planning
-from wind_rllib.scada.toggle.blocks import FEWEST_PAIRS, UNPAIRED, Blocks, groups_of, read_toggle
+from wind_rllib.scada.toggle.blocks import FEWEST_PAIRS, MOST_GROUPS, UNPAIRED, Blocks, groups_of, read_toggle
 from wind_rllib.scada.toggle.contrasts import Contrast
 from wind_rllib.scada.toggle.durations import months_to_prove
 from wind_rllib.scada.toggle.trial import SECTORS, SPEED_EDGES, Readings, Trial
@@ -25,6 +25,7 @@ from wind_rllib.wind.conditions import Wind
 
 Results = dict[str, Any]
 USUAL_GAINS = (0.25, 0.5, 1.0, 2.0)  # per cent
+GROUPS_OF_A_PART = 100  # at most, for the many intervals beside the headline's
 LEAST_COVERED = 0.9  # of the long-term wind
 COVERING_READINGS = 4  # in a cell
 NOTABLE_REACH = 0.02  # of the times
@@ -98,7 +99,7 @@ def _measure(
     total = Contrast.of(change[:, measured], whole[:, measured])
     if len(total) < FEWEST_PAIRS:
         raise blocks.too_few(len(total), settle)
-    headline = _figure(total)
+    headline = _figure(total, MOST_GROUPS)
     if headline["uplift_interval"] is None:
         raise InputError("toggle: too few blocks for a figure. Nearly all of them are calm.")
 
@@ -165,11 +166,11 @@ def _acted_on(scada: Scada, toggled: Bools, roles: Roles, running: Bools) -> Boo
     return toggled
 
 
-def _figure(contrast: Contrast) -> Results:
+def _figure(contrast: Contrast, most_groups: int = GROUPS_OF_A_PART) -> Results:
     """A change in per cent with its interval. Both are None if there are too few pairs."""
     ends = None
     if len(contrast) >= FEWEST_PAIRS:
-        ends = interval(contrast.change[None], contrast.whole[None], groups_of(len(contrast)))
+        ends = interval(contrast.change[None], contrast.whole[None], groups_of(len(contrast), most_groups))
     return {
         "uplift_percent": None if ends is None else 100 * contrast.estimate,
         "uplift_interval": ends,

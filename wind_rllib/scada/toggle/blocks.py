@@ -10,10 +10,11 @@ from wind_rllib.scada.records import Scada
 
 UNPAIRED = -1
 FEWEST_PAIRS = 20
-PAIRS_IN_GROUP = 3  # at least
-MOST_GROUPS = 200
-FEW_GROUPS = 20  # beyond so many, groups grow to `PAIRS_IN_LONG_GROUP` before their number does
-PAIRS_IN_LONG_GROUP = 12
+# Neighbouring pairs share a block, so they are resampled in groups. Long groups would count it as error
+# that the uplift changes with the wind.
+PAIRS_IN_GROUP = 6
+FEW_GROUPS = 20  # with fewer than this, groups are half as long
+MOST_GROUPS = 2000
 DISAGREEING = 0.1  # of the times; more than this gets a notice
 
 
@@ -83,9 +84,9 @@ class Blocks:
         return InputError(message)
 
 
-def groups_of(pairs: int) -> Ints:
+def groups_of(pairs: int, most: int = MOST_GROUPS) -> Ints:
     """Sort pairs into stretches of time that are taken to be independent, shape (pairs,)."""
-    count = max(min(pairs // PAIRS_IN_GROUP, FEW_GROUPS), min(pairs // PAIRS_IN_LONG_GROUP, MOST_GROUPS), 1)
+    count = max(min(2 * pairs // PAIRS_IN_GROUP, FEW_GROUPS), min(pairs // PAIRS_IN_GROUP, most), 1)
     return np.arange(pairs) * count // max(pairs, 1)
 
 
