@@ -1,6 +1,6 @@
 """Training on WFCRL, served by stand-alone workers from a Python that has its pins.
 
-python benchmarks/wfcrl_scores.py --python WFCRL_PYTHON --wfcrl WFCRL_FOLDER
+python benchmarks/wfcrl_scores.py --python WFCRL_PYTHON --wfcrl WFCRL_FOLDER [--resume]
 """
 
 import argparse
@@ -11,9 +11,10 @@ import sys
 import tempfile
 import threading
 from contextlib import ExitStack, closing, contextmanager
+from itertools import product
 from pathlib import Path
 
-from common import ROOT, cluster, fresh, header, row, run_parts
+from common import ROOT, RUNS, cluster, fresh, header, row, run_parts
 
 import wind_rllib as wr
 from wind_rllib.core.task import Compute
@@ -28,6 +29,7 @@ LAYOUTS = {"Turb3_Row1": 42, "Ablaincourt": 60}  # with their iterations
 parser = argparse.ArgumentParser(add_help=False)
 parser.add_argument("--python", type=os.path.abspath)
 parser.add_argument("--wfcrl", type=os.path.abspath)
+parser.add_argument("--resume", action="store_true")
 GIVEN, sys.argv[1:] = parser.parse_known_args()
 
 
@@ -84,20 +86,21 @@ def training(seeds=3):
         "Saved policy",
         "Its first 149 steps",
     )
-    for layout in LAYOUTS:
-        with served(layout) as broker:
-            for seed in range(seeds):
-                overrides = [f"remote.broker={broker}", f"seed={seed}", "wandb.mode=disabled"]
-                overrides.append(f"stop.iterations={LAYOUTS[layout]}")
-                run = wr.train(CONFIG, overrides, fresh(f"wfcrl-{layout}-{seed}"))
-                results = run.results
-                scores = [
-                    results["controllers"]["mid-range"]["mean_return"],
-                    results["learning_curve"][-1]["mean_return"],
-                    results["controllers"]["policy"]["mean_return"],
-                    shorter_score(run.policy, overrides),
-                ]
-                row(f"`{layout}`", seed, f"{results['env_steps']:,}", *(f"{one:.2f}" for one in scores))
+    with ExitStack() as stack:
+        brokers = {layout: stack.enter_context(served(layout)) for layout in LAYOUTS}
+        for seed, (layout, iterations) in product(range(seeds), LAYOUTS.items()):
+            overrides = [f"remote.broker={brokers[layout]}", f"seed={seed}", f"stop.iterations={iterations}"]
+            name = f"wfcrl-{layout}-{seed}"
+            out = RUNS / name if GIVEN.resume else fresh(name)
+            run = wr.train(CONFIG, [*overrides, "wandb.mode=disabled"], out, resume=GIVEN.resume)
+            results = run.results
+            scores = [
+                results["controllers"]["mid-range"]["mean_return"],
+                results["learning_curve"][-1]["mean_return"],
+                results["controllers"]["policy"]["mean_return"],
+                shorter_score(run.policy, overrides),
+            ]
+            row(f"`{layout}`", seed, f"{results['env_steps']:,}", *(f"{one:.2f}" for one in scores))
 
 
 def static():

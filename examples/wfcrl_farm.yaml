@@ -1,4 +1,4 @@
-# A network for each turbine, and one critic that sees them all. In FLORIS a move pays at once, so nothing is discounted into it.
+# A network for each turbine, and one critic that sees them all. In FLORIS a move pays at once, hence a discount of 0.
 task: pettingzoo
 remote: {broker: "tcp://127.0.0.1:5570"}
 env: {probe_episodes: 1}
