@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import torch
 from conftest import FIXTURES
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import wind_rllib as wr
 from wind_rllib.core.networks.actor_critic import Actor, as_tensors, squashed_mean
@@ -119,6 +120,17 @@ def test_a_policy_is_stored_in_the_oldest_format_that_describes_it(changes, vers
     assert (stored["network"].keys() == released["network"].keys()) == (version == 1)
 
 
+def test_an_actor_takes_one_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return [one["num_threads"] for one in threadpool_info() if "numpy" in one["filepath"]]
+
+    policy, during, tanh = actor_and_policy("local")[1], [], np.tanh
+    monkeypatch.setattr(np, "tanh", lambda values: during.extend(threads()) or tanh(values))
+    with threadpool_limits(2, user_api="blas"):
+        policy.mean_action(observed(np.random.default_rng(0), FARM, AGENTS))
+        assert set(during) == {1} and threads() == [2]
+
+
 WITHOUT_TORCH = """
 import sys
 sys.modules["torch"] = sys.modules["ray"] = None
@@ -153,9 +165,11 @@ def test_the_controllers_of_other_tasks_remember_until_they_are_reset(run):
     rng = np.random.default_rng(0)
     shapes = {name: one.shape for name, one in Actor(description.shapes, network).state_dict().items()}
     policy = type(stored)(description, {name: rng.normal(0, 0.1, shape) for name, shape in shapes.items()})
+    remembered, step = [], policy.step
+    policy.step = lambda seen, memory: remembered.append(memory.any()) or step(seen, memory)
     controller = policy.controller()
     given = [1, 0, 0.5] if run == "gymnasium" else dict.fromkeys(controller.inputs, 1.0)
     first, second = controller.step(given), controller.step(given)
-    assert np.abs(second - first).max() > 1e-4
     controller.reset()
     np.testing.assert_array_equal([controller.step(given), controller.step(given)], [first, second])
+    assert remembered == [False, True, False, True]

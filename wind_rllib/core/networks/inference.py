@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.networks.settings import (
@@ -18,6 +21,16 @@ from wind_rllib.wakes.graph import EDGE_FEATURES, STRENGTH
 
 Layer = Callable[[Floats], Floats]
 Network = Callable[[Arrays], Floats]  # from a batch of observations to (envs, agents, outputs)
+
+
+def one_blas_thread() -> AbstractContextManager:
+    """Keep matrix products on one thread in a block. Ours are small, and more threads only spin for them."""
+    return _blas_libraries().limit(limits=1)
+
+
+@cache
+def _blas_libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
 
 
 class NumpyActor:
@@ -54,6 +67,10 @@ class NumpyActor:
 
     def act(self, observation: Arrays, memory: Floats) -> tuple[Floats, Floats]:
         """Give the mean actions, (envs, agents, dimensions), and the next memory."""
+        with one_blas_thread():
+            return self._act(observation, memory)
+
+    def _act(self, observation: Arrays, memory: Floats) -> tuple[Floats, Floats]:
         if self.memory_size:
             rows = observation[self._entry]
             rows = np.broadcast_to(rows, (*memory.shape[:2], rows.shape[-1]))
