@@ -176,7 +176,7 @@ def unknown_physics(seeds=3):
     start = grid_policy(0)
     told = copy.copy(task.site)
     told.model = lopsided.ToldPairwise(told.farm)
-    pool = "remote.workers=12", "training.envs=12", "evaluation.validation_episodes=36", *lopsided.PLANT
+    pool = "remote.workers=12", "evaluation.validation_episodes=36", *lopsided.PLANT
     words = *pool, f"training.start_from={common.RUNS / GRID}-0"
     followers = {"fitted-Q": (task.site, start), "fitted-Q, told the physics": (told, start)}
     for seed in range(seeds):

@@ -224,6 +224,7 @@ def test_every_scheme_learns_an_own_reward(words, local_ray, own_code, tmp_path)
 def test_ppo_goes_on_from_fitted_q_in_a_pool_and_keeps_its_network_when_that_run_is_gone(local_ray, tmp_path):
     shutil.copytree(RUN, tmp_path / "start")
     pool = ["remote.workers=2", "training.envs=2", "training.learning_rate=1e-9", *ROW, *FEW]
+    pool += ["training.fragment_steps=10", "remote.reset_seconds=120"]  # validation comes in mid-episode
     words = ["field-fine-tune", *pool, f"training.start_from={tmp_path / 'start'}"]
     train(tmp_path / "run", *words, "stop.iterations=1")
     shutil.rmtree(tmp_path / "start")

@@ -10,7 +10,8 @@ from wind_rllib.control.site import Site
 from wind_rllib.core.task import OWN_REWARD, Score, Validator
 from wind_rllib.core.user_code import UserCode
 from wind_rllib.plant.rollout import Rollout
-from wind_rllib.plant.trial import Maker, Trial
+from wind_rllib.plant.simulator import KIND
+from wind_rllib.plant.trial import SLOTS, Maker, Trial
 from wind_rllib.tasks.field.env import own_reward
 from wind_rllib.tasks.field.evaluation.budget import Outcome, TravelValue
 from wind_rllib.tasks.field.policy import FieldPolicy, PolicyFollower
@@ -48,7 +49,9 @@ class FieldValidator(Validator[FieldPolicy]):
         self.key = OWN_REWARD if reward else GAIN_AT_BUDGET if travel_value else GAIN
         self._site = site
         self._trial = trial
-        self._standard = trial.run(standard)
+        # As a client from the start, it makes the broker keep some simulators free of training episodes.
+        self._simulators = trial.pool and trial.pool.simulators(KIND, SLOTS, join=True)
+        self._standard = self._roll_out(standard)
         self._travel_value = travel_value
         self._reward = reward
 
@@ -70,10 +73,17 @@ class FieldValidator(Validator[FieldPolicy]):
             text += f", {score[GAIN_AT_BUDGET]:+.2f} % at the budget"
         return f"{text}, own reward {score[OWN_REWARD]:+.4g}" if OWN_REWARD in score else text
 
+    def close(self) -> None:
+        if self._simulators:
+            self._simulators.close()
+
+    def _roll_out(self, make: Maker) -> Rollout:
+        return self._trial.run_on(self._simulators, make) if self._simulators else self._trial.run(make)
+
     def _run(self, policy: FieldPolicy, price: float) -> tuple[Rollout, float]:
         """Give the rollout, and the mean of the user's reward over the turbines whose power was read."""
         if not (code := self._reward):
-            return self._trial.run(policy_maker(self._site, policy, price)), 0.0
+            return self._roll_out(policy_maker(self._site, policy, price)), 0.0
         totals = np.zeros(2)
 
         class Rewarded(PolicyFollower):
@@ -85,4 +95,4 @@ class FieldValidator(Validator[FieldPolicy]):
         def make(farms: int) -> FarmControllers:
             return Rewarded(self._site, farms, policy, price)
 
-        return self._trial.run(make), float(totals[0] / max(totals[1], 1))
+        return self._roll_out(make), float(totals[0] / max(totals[1], 1))

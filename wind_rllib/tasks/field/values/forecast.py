@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from wind_rllib.arrays import Arrays, Floats
+from wind_rllib.core.networks.inference import one_blas_thread
 from wind_rllib.tasks.field.observations import FEATURES, TURNS
 from wind_rllib.tasks.field.values.kernel import OFFSETS
 
@@ -53,11 +54,12 @@ def heading_values(observation: Arrays, weights: Arrays) -> Floats:
         return _centred(RULE @ curves)
     seen = VIEW_SCALE * (VIEWS @ curves).reshape(*curves.shape[:2], -1)
     hidden = np.concatenate([observation["local"], seen], axis=-1).reshape(-1, INPUTS)
-    for layer in range(len(weights) // 2 - 1):
-        hidden = hidden @ weights[f"body.{2 * layer}.weight"].T + weights[f"body.{2 * layer}.bias"]
-        hidden *= 0.5 + 0.5 * np.tanh(0.5 * hidden)  # SiLU
-    outputs = (hidden @ weights["head.weight"].T + weights["head.bias"]).reshape(*curves.shape[:2], -1)
-    mixture, own = np.split(outputs, [len(TURNS)], axis=-1)
+    with one_blas_thread():
+        for layer in range(len(weights) // 2 - 1):
+            hidden = hidden @ weights[f"body.{2 * layer}.weight"].T + weights[f"body.{2 * layer}.bias"]
+            hidden *= 0.5 + 0.5 * np.tanh(0.5 * hidden)  # SiLU
+        outputs = hidden @ weights["head.weight"].T + weights["head.bias"]
+    mixture, own = np.split(outputs.reshape(*curves.shape[:2], -1), [len(TURNS)], axis=-1)
     return _centred(_mixed(RULE + mixture, curves) + OWN_SCALE * own)
 
 
