@@ -35,6 +35,7 @@ nav:
       - commands.md
       - files.md
       - scada.md
+      - uplift.md
       - python.md
       - own-code.md
       - optimize.md
