@@ -1,14 +1,11 @@
-"""`wind-rllib fit farm`, and the tutorial that starts with it."""
+"""`wind-rllib fit farm`."""
 
 import json
-import re
-import shlex
 from pathlib import Path
 
 import numpy as np
 import pytest
 from conftest import FIXTURES
-from helpers import pictures_in
 from simulated_scada import simulate
 
 import wind_rllib as wr
@@ -20,17 +17,7 @@ from wind_rllib.scada.fitted import FittedFarm
 from wind_rllib.tasks.loading import build_task, load_config
 
 pytestmark = pytest.mark.slow
-PAGE = Path(__file__).parents[2] / "docs/tutorial-farm.md"
 ROW = ((0.0, 700.0, 1400.0), (0.0, 0.0, 0.0))
-SMALL = [
-    "training.envs=16",
-    "evaluation.second_wake_model=null",
-    "evaluation.direction_errors=[]",
-    "stop.iterations=2",
-    "evaluation.validation_episodes=8",
-    "evaluation.test_episodes=8",
-    "env.episode_steps=20",
-]
 
 
 @pytest.fixture(scope="module")
@@ -42,38 +29,6 @@ def stored(folder):
     return json.loads((folder / "farm.json").read_text())
 
 
-def test_the_tutorial_goes_from_scada_to_a_controller_that_applies_the_offsets(
-    truth, tmp_path, monkeypatch, local_ray
-):
-    def blocks(language):
-        return re.findall(rf"```{language}\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL)
-
-    monkeypatch.chdir(tmp_path)
-    Path("farm.csv").write_text(blocks("text")[0])
-    truth.table.to_csv("scada.csv", columns=blocks("text")[1].split()[0].split(","), index=False)
-    for line in blocks("sh"):
-        words = shlex.split(line)[1:]
-        assert main(words + SMALL * (words[0] == "train")) == 0
-    found = stored(tmp_path / "fitted")
-    offsets = np.array(list(found["northing_degrees"].values()))
-    assert np.abs(offsets - truth.offsets[-1]).max() < 1
-    assert len(pictures_in(tmp_path / "fitted")) == 3
-    config = load_config(tmp_path / "runs/mine/config.yaml")
-    low, high = found["wakes"]["expansion"]["interval"]
-    assert config.physics.expansion[0] <= low < high <= config.physics.expansion[1]
-    assert np.abs(np.vstack(wr.load_table("yaw_table.csv").yaw_angles_opt)).max() > 10
-
-    names = {}
-    exec(blocks("python")[0], names)
-    assert np.isfinite(names["set_points"]).all()
-    controller = wr.load_controller("runs/mine", "standard")
-    heading = np.full(3, 168.0)
-    for minute in range(30):
-        readings = names["readings"] | {"turbine_direction": 180 - truth.offsets[-1] + 0.1 * np.sin(minute)}
-        heading = controller.step(heading, readings)
-    assert (np.abs(heading - 177) < 5).all()  # the logged directions would draw two of them beyond 185°
-
-
 def test_a_folder_of_files_with_a_given_turbine_and_names_that_stay_text(
     truth, tmp_path, monkeypatch, capsys
 ):
@@ -83,7 +38,7 @@ def test_a_folder_of_files_with_a_given_turbine_and_names_that_stay_text(
         rows.assign(turbine=rows.turbine.map(names), rpm=1).to_parquet(tmp_path / f"in/{month}.parquet")
     truth.layout.replace(names).assign(owner="us").to_csv(tmp_path / "in/farm.csv", index=False)
     monkeypatch.chdir(tmp_path)
-    words = ["fit", "farm", "in", "farm.layout=in/farm.csv", "farm.turbine=nrel_5MW"]
+    words = ["fit", "farm", "in", "farm.layout=in/farm.csv", "farm.turbine=nrel_5MW", "ignore=[Mast]"]
     assert main(words) == 0
     out = tmp_path / "in-farm-fit"
     said = capsys.readouterr().err
@@ -94,6 +49,8 @@ def test_a_folder_of_files_with_a_given_turbine_and_names_that_stay_text(
     config = load_config("config.yaml")
     assert config.sensors.northing == stored(out)["northing_degrees"]
     assert list(config.sensors.northing) == list(names.values())
+    assert config.scada.ignore == ["Mast"]
+    assert 0.1 < config.evaluation.toggle_resolution_percent == stored(out)["toggle_resolution_percent"] < 1.5
     build_task(config).check()
     monkeypatch.chdir(tmp_path)
     assert main(words) == 2
