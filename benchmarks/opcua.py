@@ -55,7 +55,7 @@ async def steered(farms, controller, command):
         return (time.process_time() - began) / sum(farm.plant.moment for farm in farms)
 
 
-def commands(seeds=6):
+def commands(seeds=4):
     """the gain with offsets and with headings"""
     config, controller = load_config(RUN / "config.yaml", WIND), wr.load_controller(RUN, "closed-loop")
 

@@ -14,8 +14,6 @@ from wind_rllib.operating.opcua.journal import open_journal
 from wind_rllib.operating.opcua.tags import read_tags
 from wind_rllib.operating.opcua.toggle import Toggle
 from wind_rllib.progress import say
-from wind_rllib.site.config import SiteConfig
-from wind_rllib.site.stored_farm import farm_of_run
 
 
 def control_farm(
@@ -50,12 +48,12 @@ def control_farm(
 
     with runs.open_run(folder) as stored:
         config = runs.stored_config(stored)
-        if config.task != "field" or not isinstance(config, SiteConfig):
-            raise InputError(f"{folder}: --opcua takes a field run, not a {config.task} run.")
-        farm = farm_of_run(stored.folder, config.farm)
+    if config.task != "field":
+        raise InputError(f"{folder}: --opcua takes a field run, not a {config.task} run.")
     runs.check_writable(out)
     loaded = load_controller(folder, controller, allow_code=allow_code)
     assert isinstance(loaded, FieldController)
+    farm = loaded.farm
     written = [name for name, ours in zip(farm.names, farm.controlled & farm.active, strict=True) if ours]
     file = read_tags(tags, loaded.names, written if write else [], loaded.step_seconds)
     credentials = Credentials(file)

@@ -97,6 +97,7 @@ def _declare_control(parser: ArgumentParser) -> None:
     """Every flag of one mode is None unless it is given, so that the other mode can refuse it."""
     rosco = parser.add_argument_group("for ROSCO").add_argument
     rosco("--bind", metavar="ADDRESS", help=f"its ZMQ_CommAddress (default: {DEFAULT_ROSCO})")
+    rosco("--timeout", type=float, metavar="SECONDS", help="of silence that end the command (default: 120)")
     farm = parser.add_argument_group("for a farm").add_argument
     farm("--opcua", type=Path, metavar="TAGS", help="a YAML file that names the server and its tags")
     farm("--out", metavar="DIR", help="a folder for the log and the state; give it again to go on")

@@ -148,6 +148,7 @@ def uplift(words: Sequence[str], out: str) -> None:
 def control(
     folder: str,
     bind: str | None,
+    timeout: float | None,
     opcua: Path | None,
     out: str | None,
     write: bool | None,
@@ -167,10 +168,11 @@ def control(
     if opcua is None:
         from wind_rllib.api.coupling import answer_rosco
 
-        answer_rosco(folder, DEFAULT_ROSCO if bind is None else bind, **options)
+        answer_rosco(folder, DEFAULT_ROSCO if bind is None else bind, timeout=timeout, **options)
         return
-    if bind is not None:
-        raise InputError(f"--bind: is for ROSCO. With --opcua, the server is the endpoint in {opcua}.")
+    for flag, value, key in (("--bind", bind, "endpoint"), ("--timeout", timeout, "timeout_seconds")):
+        if value is not None:
+            raise InputError(f"{flag}: is for ROSCO. With --opcua, set {key} in {opcua}.")
     if not out or "://" in out:
         raise InputError("--out: give a local folder for the log and the controller's state.")
     from wind_rllib.api.control import control_farm

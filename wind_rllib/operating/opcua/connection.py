@@ -17,7 +17,7 @@ from wind_rllib.operating.opcua.tags import READINGS, Tag, TagFile
 
 T = TypeVar("T")
 SESSION_SECONDS = 60.0  # for which a server keeps the session of a controller that was killed
-HEARTBEATS = 32767  # the count starts again after this, so that it fits an Int16
+HEARTBEATS = 32766  # then the count starts again: it fits an Int16, and is even so that a Boolean alternates
 # A server stamps a value when it changes, so only those that never rest can be told to be stale.
 RESTLESS = "direction", "vane", "speed", "power"
 FLOATS = ua.VariantType.Float, ua.VariantType.Double
@@ -79,6 +79,10 @@ class Connection:
                         f"{file.path}: the server refuses our certificate or our user: {name}."
                     ) from None
                 raise
+            except AssertionError:  # how the library takes a fault in answer to opening a channel
+                raise InputError(
+                    f"{file.path}: the server refuses to open a channel. Does it trust our certificate?"
+                ) from None
         ids = (
             ua.ObjectIds.Server_NamespaceArray,
             ua.ObjectIds.Server_ServerCapabilities_OperationLimits_MaxNodesPerRead,
