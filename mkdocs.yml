@@ -44,6 +44,8 @@ nav:
       - field.md
       - field-ppo.md
       - field-deploy.md
+      - replay.md
+      - opcua.md
       - field-plant.md
       - field-report.md
       - environment.md

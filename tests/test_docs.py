@@ -88,14 +88,16 @@ def test_the_readme_quotes_stored_figures():
     rows = {one["Controller"]: one for one in RECORDS.rows("field.py equal-travel")}
     gain = {name: float(one["Gain, %"].split()[0]) for name, one in rows.items()}
     times = float(rows["policy, seed 0"]["Times the best table"].split()[0])
+    calibrated = float(RECORDS.rows("field.py calibrated")[3]["Times the best table"].split()[0])
     small, large = (int(one["Ratio"]) // 100 * 100 for one in RECORDS.rows("against_floris.py wake-model"))
     claims = [
         f"the policy gains {gain['policy, seed 0']:.1f} %",
         f"robust table gains {gain['robust-table']:.1f} %",
         f"from the wakes {gain['closed-loop']:.1f} %",
         f"{times:.1f} times the gain of the best table",
+        f"the lead falls to {calibrated:.1f} times",
         f"over {small} times as fast at 16 turbines, and over {large} times at 80",
     ]
     assert [claim for claim in claims if claim not in readme] == []
     headline = readme.split("## Headline figures")[1].split("## ")[0]
-    assert len(re.findall(r"\d (?:%|times)", headline)) == 6  # so that a new figure gets its check
+    assert len(re.findall(r"\d (?:%|times)", headline)) == 7  # so that a new figure gets its check
