@@ -32,7 +32,8 @@ class PettingZooNetworkSettings(NetworkSettings):
     @property
     def reads_graph(self) -> bool:
         """Whether the actor or the critic may read the graph of the agents."""
-        return any(kind == "graph" or isinstance(kind, UserCode) for kind in (self.actor, self.critic))
+        is_own = (self.has_own_actor and self.shared_weights) or isinstance(self.critic, UserCode)
+        return is_own or "graph" in (self.actor, self.critic)
 
 
 class PettingZooConfig(Config):
