@@ -125,11 +125,14 @@ def pending_trials(sweep: SweepSettings, is_spread: bool) -> int:
     return min(sweep.at_once or MOST_PENDING, MOST_PENDING)
 
 
-def _loaded_code(config: Config) -> list[UserCode]:
-    named = [item for one in space.variant_configs(config).values() for item in named_code(one).items()]
-    for key, code in named:
-        code.load(key)
-    return [code for _, code in named]
+def _loaded_code(config: Config, folder: Path) -> list[UserCode]:
+    """Load the code that any point names, and keep its source in the sweep's `folder`."""
+    assert config.sweep
+    points = space.check_points(config, config.sweep)
+    named = {code: key for point in points for key, code in named_code(point).items()}
+    for code, key in named.items():
+        code.keep(key, folder)
+    return list(named)
 
 
 def _tune(config: Config, files: Recording, storage: Storage, ledger: Ledger) -> None:

@@ -43,7 +43,7 @@ class SweepInputs:
         group: The W&B group that its runs are logged under.
         marker: A file that a trial must see, if `out` is a folder.
         login: What `wandb_login` gave, if runs log online.
-        code: The loaded code that variants name, for nodes that cannot import it.
+        code: The loaded code that the points name, for nodes that cannot import it.
     """
 
     config: Config
