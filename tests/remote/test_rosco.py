@@ -133,11 +133,17 @@ def test_turbines_that_are_refused_are_answered_to_their_end():
     [([1, 2], "Not the 17 numbers"), (CALM._replace(azimuth=np.nan), "nan as its az")],
 )
 def test_a_bad_message_is_answered_and_named(measured, message, monkeypatch):
-    monkeypatch.setattr(rosco, "REFUSED_TIMEOUTS", (0.1, 0.1))
+    monkeypatch.setattr(rosco, "REFUSED_TIMEOUT", 0.1)
     with pytest.warns(Notice, match=message), serving(HeadingAdapter(Steers(), 1)) as (server, endpoint):
         assert as_rosco(endpoint, measured) == NEUTRAL
         with pytest.raises(InputError, match=message):
             server.result(20)
+
+
+def test_turbines_that_share_a_library_and_so_an_id_all_get_their_last_reply():
+    with serving(HeadingAdapter(Steers(), 2)) as (server, endpoint):
+        assert [as_rosco(endpoint, CALM._replace(status=status)) for status in (0, -1, -1)] == [NEUTRAL] * 3
+        assert server.result(20) == 0
 
 
 def test_a_simulation_that_aborts_ends_the_server():

@@ -15,8 +15,8 @@ LAST_CALL = -1  # the `Measurements.status` at the end of a simulation
 MOST_STEPS_BEHIND = 10
 TIMEOUT = 120.0  # seconds of silence after which a simulation counts as aborted
 LONGEST_TIMEOUT = 1_000_000  # ZeroMQ counts milliseconds in 32 bits
-# Once it is refused: while it runs, and after a last call, which turbines of the same ZMQ_ID may follow.
-REFUSED_TIMEOUTS = 15.0, 1.0
+REFUSED_TIMEOUT = 15.0  # the same, once it has been refused
+LINGER = 2.0  # seconds after the last call, in which turbines that share a ZMQ_ID may still make theirs
 # ROSCO holds an offset while the wind moves on, so between two calls the gusts reach its yaw control.
 LONGEST_YAW_PERIOD = 0.25  # seconds
 STILL = 0.1  # degrees
@@ -314,8 +314,8 @@ def serve(
         while socket.poll(round(1000 * session.patience(timeout))):
             *envelope, frame = socket.recv_multipart()
             socket.send_multipart([*envelope, session.answer(frame).as_reply()])
-            if not session.running and not session.fault:
-                return session.time
+    if session.has_ended and not session.fault:
+        return session.time
     raise session.fault or TimeoutError(
         f"ROSCO has not called for {timeout:g} s, so its simulation seems to have aborted at "
         f"{session.time:g} s. If it is only slow, raise --timeout."
@@ -326,28 +326,28 @@ class _Session:
     """One simulation's calls.
 
     Attributes:
-        running: The ZMQ_IDs that have called, and not yet for the last time.
+        has_ended: Whether every ZMQ_ID that has called has made its last call.
         time: The last simulated time, in seconds.
         fault: What went wrong first. The adapter is not asked after that.
     """
 
     def __init__(self, adapter: Adapter) -> None:
         self._adapter = adapter
-        self.running: set[float] = set()
+        self._running: set[float] = set()
+        self.has_ended = False
         self.time = 0.0
         self.fault: Exception | None = None
-        self._has_ended = False
 
     def answer(self, frame: bytes) -> Offsets:
         """Give the reply to a message, whatever is wrong with it."""
         try:
             measured = parse(frame)
             self.time = measured.time
+            self._running.add(measured.turbine)
+            self.has_ended = measured.status == LAST_CALL and len(self._running) == 1
             if measured.status == LAST_CALL:
-                self.running.discard(measured.turbine)
-                self._has_ended = not self.running
+                self._running.remove(measured.turbine)
                 return Offsets()
-            self.running.add(measured.turbine)
             _check_finite(measured)
             return Offsets() if self.fault else self._adapter.answer(measured)
         except Exception as error:  # whatever it is, ROSCO needs its reply
@@ -358,4 +358,4 @@ class _Session:
 
     def patience(self, timeout: float) -> float:
         """Give the seconds to wait for the next call."""
-        return min(timeout, REFUSED_TIMEOUTS[self._has_ended]) if self.fault else timeout
+        return min(timeout, LINGER if self.has_ended else REFUSED_TIMEOUT if self.fault else timeout)
