@@ -119,7 +119,7 @@ class OwnController:
 
     def _checked(self, action: Any, shape: tuple[int, ...]) -> Floats:
         try:
-            values = np.array(action, dtype=float) if action is not None else None
+            values = None if action is None else np.asarray(action, dtype=float).copy()
         except (TypeError, ValueError, RuntimeError):  # the last is torch's, for a tensor with gradients
             values = None
         if values is None or values.squeeze().shape != tuple(length for length in shape if length > 1):
