@@ -73,3 +73,14 @@ def test_a_machines_first_run_has_the_same_bits_as_its_second(tmp_path):
     )
     assert list(tmp_path.rglob("*.nbc"))
     assert first == second
+
+
+def test_a_kernel_runs_where_no_cache_can_be_written(tmp_path):
+    """A file stands in place of each folder, since permissions do not stop root."""
+    (tmp_path / "lone.py").write_text(
+        "from wind_rllib.compiling import cached\n@cached\ndef f(x): return 2 * x"
+    )
+    (tmp_path / "__pycache__").touch()
+    nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), str(tmp_path / "__pycache__"))
+    command = [sys.executable, "-Bc", "import lone; print(lone.f(21))"]
+    assert subprocess.check_output(command, cwd=tmp_path, env=os.environ | nowhere).strip() == b"42"

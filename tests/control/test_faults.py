@@ -389,3 +389,31 @@ def test_the_rules_hold_under_any_sequence_of_faults(name, sequence):
         flags[:] = False
     loop.run(20)
     assert np.abs(loop.yaw).max() < 33
+
+
+def test_a_nacelle_that_was_not_sent_its_commands_is_not_blamed():
+    controller, rng, heading = fresh("pooled"), np.random.default_rng(0), np.full(COUNT, 280.0)
+    for _ in range(10):
+        controller.step(heading, readings_of(rng, OPEN_SEA, heading), followed=np.arange(COUNT) == 3)
+    assert controller.status.alarms == ["3: the nacelle does not follow its commands."]
+
+
+@pytest.mark.parametrize("name", ["robust-table", "policy"])
+def test_after_a_gap_no_move_ends_beyond_the_limit_of_the_vanes_reading(name):
+    controller, rng, heading = fresh(name), np.random.default_rng(0), np.full(COUNT, 274.0)
+    for row in range(40):
+        readings = readings_of(rng, 274, heading, rng.normal(0, 7, COUNT))
+        wanted = controller.step(heading, readings, 600 * row, followed=False)
+        moves = np.abs(wrap(wanted - heading)) > 0.01
+        assert row == 0 or np.abs(wrap(readings["turbine_direction"] - wanted))[moves].max() < 30.01
+
+
+@pytest.mark.parametrize(("speed", "steps", "is_jump"), [(4.5, 2, False), (4.5, 7, True), (8, 1, True)])
+def test_in_a_light_wind_a_gross_difference_must_last_to_be_an_encoders(speed, steps, is_jump):
+    loop = Loop(fresh("pooled"), OPEN_SEA)
+    loop.speed, loop.time = speed, 0
+    loop.run(5)
+    loop.time += 600
+    loop.encoder[4] = 60  # or it has followed a thermal meanwhile
+    loop.run(steps)
+    assert ("encoder" in loop.alarms) == is_jump
