@@ -98,13 +98,15 @@ class Wire:
 
     def __init__(self, endpoint):
         self._port = int(endpoint.rpartition(":")[2])
+        self._own_port = 0  # it keeps the one that it gets, when it is entered again
         self._ends = []
         self.is_dead = False
         self.carried = b""
 
     async def __aenter__(self):
-        self._server = await asyncio.start_server(self._relay, "127.0.0.1", 0)
-        self.endpoint = f"opc.tcp://127.0.0.1:{self._server.sockets[0].getsockname()[1]}"
+        self._server = await asyncio.start_server(self._relay, "127.0.0.1", self._own_port)
+        self._own_port = self._server.sockets[0].getsockname()[1]
+        self.endpoint = f"opc.tcp://127.0.0.1:{self._own_port}"
         return self
 
     async def __aexit__(self, *_):

@@ -131,6 +131,7 @@ def test_security_is_never_lowered_to_what_a_server_offers(folder, keys, mode, p
         ("control run --toggle 60", "--toggle: goes only with --opcua and --write"),
         ("control run --seed 0", "--seed: goes only with --toggle"),
         ("control run --opcua tags.yaml --out out --bind tcp://127.0.0.1:1", "--bind: is for ROSCO"),
+        ("control run --opcua tags.yaml --out out --timeout 5", "--timeout: is for ROSCO"),
         ("control run --opcua tags.yaml --out out --toggle 60", "--toggle: goes only with"),
         ("control run --opcua tags.yaml --out out --password x", "unrecognized arguments"),
         ("control run --opcua tags.yaml", "--out: give a local folder"),

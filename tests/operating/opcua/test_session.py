@@ -306,6 +306,36 @@ def test_after_a_cut_the_watchdog_zeroes_and_the_first_writes_are_zeros(rig, cut
     assert set(rig.column("steering").index).isdisjoint(range(10, 17))
 
 
+def test_it_waits_for_a_server_and_says_so_if_it_stops_without_one(rig):
+    async def story():
+        async with Wire(rig.server.endpoint) as wire:
+            rig.tags["endpoint"] = wire.endpoint
+
+        async def script(moment):
+            if moment == 8:
+                await wire.__aexit__()
+
+        session = asyncio.create_task(rig.control(99, script))
+        await until(lambda: (rig.out / "events.log").exists() and "No connection" in rig.events)
+        async with wire:
+            await until(lambda: "No connection" in rig.events.partition("Connected")[2])
+        rig.session.stop()
+        await session
+
+    rig.wait(story())
+    assert rig.server.offsets[8, 0] > 5 and "not all zeros could be written" in rig.events
+
+
+@pytest.mark.parametrize("kind", ["offset", "heading"])
+def test_a_nacelle_that_ignores_its_commands_raises_an_alarm(rig, kind):
+    plant = rig.server.farm.plant
+    step = plant.step
+    plant.step = lambda heading: step(np.where([True, False, False, False], 283, heading))
+    rig.tags |= rig.server.tags(kind)
+    rig.run(30)
+    assert rig.events.count("T1: the nacelle does not follow") == 1 and not rig.column("steering").T1[29]
+
+
 def test_a_full_disk_ends_in_zeros(rig, monkeypatch):
     async def script(moment):
         if moment == 10:

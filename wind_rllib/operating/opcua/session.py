@@ -13,7 +13,7 @@ from wind_rllib.arrays import Arrays, wrap
 from wind_rllib.control.deployed import FieldController
 from wind_rllib.control.drive import STANDARD_DEAD_BAND
 from wind_rllib.control.readings import AVAILABLE, DIRECTION, POWER, POWER_LIMIT, SPEED, TURBULENCE
-from wind_rllib.control.status import MOST_NAMES
+from wind_rllib.control.status import MOST_NAMES, REASON_TEXTS
 from wind_rllib.errors import InputError
 from wind_rllib.operating.opcua.connection import Connection, ConnectionLost
 from wind_rllib.operating.opcua.credentials import Credentials
@@ -188,6 +188,8 @@ class Session:
             await self._beat(connection)
         finally:  # a command may have arrived, though its answer was lost
             self._record(now, means, asked, latest.faults, is_on)
+        if is_on:  # or handing such a turbine back would end its alarm, only for that to come again
+            self._followed |= np.equal(status.reasons, REASON_TEXTS["disobeys"])
         self._faulty_steps = (self._faulty_steps + 1) * ~latest.sound
         self._tell_alarms([*status.alarms, *self._tag_alarms(connection, latest)])
 
