@@ -111,10 +111,10 @@ def test_faults_are_dated_across_stretches_and_gaps(run, tmp_path, monkeypatch, 
     results = json.loads((out / "results.json").read_text())
     (jump,) = results["encoder_jumps"]
     assert results["alarms"] == [jump] and jump["degrees"] == pytest.approx(150, abs=3)
-    assert (jump["turbine"], jump["start"], jump["end"][:13]) == (
+    assert (jump["turbine"], jump["start"], jump["end"]) == (
         "=T2",
         "2031-03-01T12:00:00",
-        "2031-03-02T12",
+        "2031-03-02T11:50:00",  # the last faulty row
     )
     assert len(results["restarts"]) == 2 and results["rows"] == 300 and results["moves_beyond_limit"] == 0
     longest = {one["reason"]: one["longest"][0] for one in results["reasons"]}

@@ -2,7 +2,7 @@
 
 import json
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -30,7 +30,7 @@ from wind_rllib.progress import say, showing_progress
 from wind_rllib.site.config import SiteConfig
 
 FORMAT = 1
-TABLES = {"commands.csv": commands_csv, "periods.csv": periods_csv}
+TABLES: dict[str, Callable[..., str | bytes]] = {"commands.csv": commands_csv, "periods.csv": periods_csv}
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,9 @@ def replay(
                 deployed, feed, trace
             )
             results["cannot_show"] = report.cannot_show(feed, deployed.step_seconds)
-            files = {name: make(deployed.names, feed, trace) for name, make in TABLES.items()}
+            files: dict[str, str | bytes] = {
+                name: make(deployed.names, feed, trace) for name, make in TABLES.items()
+            }
             files["report.html"] = report.page(config.name, dump_config(config), feed, trace, results)
             files["results.json"] = json.dumps(results, indent=2, allow_nan=False) + "\n"
             _check_free(storage)  # another replay may have come meanwhile

@@ -170,8 +170,8 @@ def control(
 
         answer_rosco(folder, DEFAULT_ROSCO if bind is None else bind, timeout=timeout, **options)
         return
-    for flag, value, key in (("--bind", bind, "endpoint"), ("--timeout", timeout, "timeout_seconds")):
-        if value is not None:
+    for flag, setting, key in (("--bind", bind, "endpoint"), ("--timeout", timeout, "timeout_seconds")):
+        if setting is not None:
             raise InputError(f"{flag}: is for ROSCO. With --opcua, set {key} in {opcua}.")
     if not out or "://" in out:
         raise InputError("--out: give a local folder for the log and the controller's state.")

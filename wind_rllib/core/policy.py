@@ -29,7 +29,7 @@ AGENTS_PER_PASS = 4096  # environments times agents; this keeps the network's wo
 class StoredNetwork(NetworkSettings):
     """The `network` section in a policy's file. A critic's name is mere text: acting never imports it."""
 
-    critic: str = "mlp"  # type: ignore[assignment]
+    critic: str = "mlp"
 
     @property
     def needs_format_2(self) -> bool:
@@ -57,7 +57,8 @@ class Description(Settings):
     @classmethod
     def _as_stored(cls, given: Any) -> Any:
         if isinstance(given, NetworkSettings):  # not validated again, so that code which is loaded stays so
-            return StoredNetwork.model_construct(**dict(given) | {"critic": str(given.critic)})
+            fields: dict[str, Any] = dict(given) | {"critic": str(given.critic)}
+            return StoredNetwork.model_construct(**fields)
         return given
 
     @field_serializer("format")

@@ -152,7 +152,7 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
         return {}
 
     def keep_fixed(self, weights: Arrays, action_dimensions: int) -> Arrays:
-        """Take from a policy that training starts or resumes from any part that is not trained. By default none.
+        """Keep the untrained part of a policy that training starts or resumes from, if it has one.
 
         Args:
             weights: The policy's.
@@ -182,7 +182,7 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
         kind = self.policy_class()
         description = kind.description_class(
             task=self.config.task,
-            network=self.config.network,
+            network=self.config.network,  # type: ignore[arg-type]  # a validator converts it
             shapes=shapes_of(self.observation_space),
             action_dimensions=self.action_dimensions,
             **self.policy_fields(),

@@ -176,7 +176,7 @@ def _parts(space: Space) -> list[tuple[Any, Space]]:
 def _numbers(value: Any, size: int, name: str, dtype: type, at: str = "") -> np.ndarray:
     try:
         with np.errstate(over="ignore"):
-            numbers = np.array(value, dtype).ravel()
+            numbers: np.ndarray = np.array(value, dtype).ravel()
     except (TypeError, ValueError):
         raise Unusable(f"{name} is not made of numbers{at}") from None
     if numbers.size != size:

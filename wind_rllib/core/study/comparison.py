@@ -73,7 +73,7 @@ def csv_files(comparison: Results) -> dict[str, str | bytes]:
     """Give a comparison's tables in long form, by file name. An undefined number is an empty cell."""
     set_ups = comparison["set_ups"]
     runs = [(one["name"], run) for one in set_ups for run in one["runs"]]
-    means = [["set_up", "seeds", "figure", "mean", "low", "high"]]
+    means: list[list[Any]] = [["set_up", "seeds", "figure", "mean", "low", "high"]]
     means += [[one["name"], len(one["runs"]), *row] for one in set_ups for row in _estimates(one)]
     differences = [["set_up", "reference", "paired", "figure", "mean", "low", "high"]]
     for one in comparison["differences"]:
@@ -161,5 +161,5 @@ def _moved_baselines(one: SetUp, other: SetUp, key: str) -> list[str]:
         if name in theirs
         and name not in ("random", "untrained policy")
         and None not in (values := (ours[name].get(key), theirs[name].get(key)))
-        and not np.isclose(*np.array(values, dtype=float), rtol=1e-3, atol=1e-6)
+        and not np.allclose(np.array(values[0]), np.array(values[1]), rtol=1e-3, atol=1e-6)
     ]

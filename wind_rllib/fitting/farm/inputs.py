@@ -133,7 +133,7 @@ def without_steering(scada: Scada) -> Scada:
     if steered.all():
         raise InputError("The SCADA says that the farm was steered throughout. A fit needs standard yawing.")
     notify(f"The farm was steered at {steered.mean():.0%} of the times, which are left out.")
-    return scada.during(~steered)
+    return scada.during(np.asarray(~steered))
 
 
 def derived_farm(cleaned: Cleaned, layout: Layout, settings: FarmSettings) -> Farm:

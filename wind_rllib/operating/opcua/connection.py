@@ -228,7 +228,7 @@ class Connection:
 
     async def _write(self, values: Mapping[Tag, Any]) -> None:
         by_node = {tag.node: _variant(tag, value, self._types[tag.node]) for tag, value in values.items()}
-        statuses = {}
+        statuses: dict[ua.NodeId, ua.StatusCode] = {}
         for some in _batches(list(by_node), self._most_written):
             # Many servers refuse a value that comes with time stamps.
             writes = [

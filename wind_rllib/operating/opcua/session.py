@@ -170,7 +170,7 @@ class Session:
         """A bad reading does not wait for the end of the step."""
         if (faulty := self._sent.steered & ~sample.sound).any():
             await self._send(connection, self._sent.only(~faulty))
-            for place in np.flatnonzero(faulty):
+            for place in np.flatnonzero(faulty).tolist():
                 text = f"{self._file.names[place]} is handed back: {sample.faults[place]}"
                 self._journal.log_event(sample.time, text)
 
@@ -224,7 +224,8 @@ class Session:
             await self._send(connection, self._sent.only(alive))
 
     def _tag_alarms(self, connection: Connection, sample: Sample) -> list[str]:
-        faults = [(one, sample.faults[one]) for one in np.flatnonzero(self._faulty_steps >= FAULTY_STEPS)]
+        lasting = np.flatnonzero(self._faulty_steps >= FAULTY_STEPS).tolist()
+        faults = [(one, sample.faults[one]) for one in lasting]
         faults += [
             (tag.turbine, f"the server refuses its {tag.signal}: {cause}")
             for tag, cause in connection.refused.items()

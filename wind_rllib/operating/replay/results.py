@@ -49,7 +49,9 @@ def results_of(controller: FieldController, feed: Feed, trace: Trace) -> Results
         "rows": len(rows),
         "row_seconds": feed.interval,
         "step_seconds": controller.step_seconds,
-        "restarts": [time_text(np.nanmin(feed.seconds[row:])) for row in stretch_starts(len(recorded))[1:]],
+        "restarts": [
+            time_text(float(np.nanmin(feed.seconds[row:]))) for row in stretch_starts(len(recorded))[1:]
+        ],
         **_figures(feed, trace, list(range(len(names)))),
         "turbines": turbines,
         "beyond_limit": [
@@ -59,7 +61,7 @@ def results_of(controller: FieldController, feed: Feed, trace: Trace) -> Results
         ],
         "reasons": _reasons(feed, trace, names),
         "alarm_percent": {
-            kind: _percent(raised)
+            kind: _percent(np.asarray(raised))
             for kind in PATIENCE
             if (raised := _raised(trace, kind)[recorded].any(axis=1)).any()
         },
@@ -163,7 +165,7 @@ def _reasons(feed: Feed, trace: Trace, names: Sequence[str]) -> list[dict[str, A
         }
         for kind, periods in by_kind.items()
     ]
-    return sorted(reasons, key=lambda one: -one["percent"])  # type: ignore[operator]
+    return sorted(reasons, key=lambda one: -one["percent"])
 
 
 def _figures(feed: Feed, trace: Trace, turbines: list[int]) -> dict[str, Any]:

@@ -109,9 +109,11 @@ def _measure(
         return figure | {"energy_share_percent": float(100 * own[1][:, measured].sum() / total.whole.sum())}
 
     sectors, speeds = np.divmod(trial.cells, len(SPEED_EDGES) + 1)
-    by_direction = [{"degrees": 360 * one // SECTORS} | during(sectors == one) for one in range(SECTORS)]
+    by_direction: list[Results] = [
+        {"degrees": 360 * one // SECTORS} | during(sectors == one) for one in range(SECTORS)
+    ]
     edges = [0.0, *SPEED_EDGES, None]
-    by_speed = [
+    by_speed: list[Results] = [
         {"from": edges[one], "to": edges[one + 1]} | during(speeds == one)
         for one in range(len(edges) - 1)
         if np.isfinite(trial.speed).any()

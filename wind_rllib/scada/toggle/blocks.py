@@ -107,4 +107,4 @@ def read_toggle(scada: Scada) -> tuple[Floats, Bools]:
     state = np.fmax.reduce(own, axis=1)
     if (share := np.mean(np.fmin.reduce(own, axis=1) < state)) > DISAGREEING:
         notify(f"The turbines' toggles differ at {share:.0%} of the times. The farm counts as on if any is.")
-    return state, toggled
+    return state, np.asarray(toggled)

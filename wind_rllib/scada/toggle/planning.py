@@ -76,7 +76,7 @@ def choose_references(readings: Readings) -> Bools:
     rose = np.bincount(direction[np.isfinite(direction)].astype(int) % 360, minlength=360) + 1.0
     running = np.isfinite(readings.cleaned.only("power")).mean(axis=0)
     upwind = np.array([readings.positions.upwind_of(turbine, REACH) for turbine in range(len(running))])
-    present = np.count_nonzero(running)
+    present = int(np.count_nonzero(running))
     chosen = np.zeros(len(running), bool)
     for _ in range(min(max(present // TURBINES_FOR_A_REFERENCE, 2), present // 2)):
         free = ~(upwind & ~chosen).any(axis=2)

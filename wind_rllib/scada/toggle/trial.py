@@ -132,7 +132,7 @@ class Trial:
         running = np.isfinite(self.load)
         self.usable = clear[degree] & running
         self.usable |= quiet[degree] & running & ~self.usable.any(axis=1, keepdims=True)
-        self.in_reach = ~quiet.any(axis=1)[degree]
+        self.in_reach = ~quiet[degree].any(axis=1)
         speed = np.where(self.usable, scada.signals.get("speed", np.nan), np.nan)
         self.speed = wakes.bridged(scada, quantile(speed))
 
@@ -165,7 +165,7 @@ class Trial:
         places = np.flatnonzero(self.usable.any(axis=0)).tolist()
         if not places:
             return power
-        predictions = []
+        predictions: list[Floats] = []
         for source in (self._by_power, self._by_anemometer):
             found = predict(self.load, (source(place) for place in places), self.direction)
             if np.isfinite(found).any():

@@ -15,7 +15,7 @@ from wind_rllib.farm.farm import Farm
 from wind_rllib.remote.client import Pool
 from wind_rllib.remote.simulators import LocalSimulators, Simulators
 from wind_rllib.tasks.deployment import Controller, Deployable, only_policy
-from wind_rllib.tasks.gymnasium.baselines import Act, baselines
+from wind_rllib.tasks.gymnasium.baselines import Act, Start, baselines
 from wind_rllib.tasks.gymnasium.evaluation import HeldOutReturns
 
 EVALUATION_SLOTS = 16
@@ -43,7 +43,7 @@ class OutsideTask(Task[ConfigT, PolicyT], ServesSimulators, Deployable[ConfigT, 
         episodes = self.config.evaluation.test_episodes or TEST_EPISODES
         rng = held_out_rng("test", self.config.evaluation.seed)
         with closing(self._held_out(rng, episodes, compute)) as test:
-            starts = {"policy": policy.follower, **baselines(rng, self.action_dimensions)}
+            starts: dict[str, Start] = {"policy": policy.follower, **baselines(rng, self.action_dimensions)}
             returns = {name: test.returns(start) for name, start in starts.items()}
         return self.report(returns, curve)
 

@@ -156,9 +156,8 @@ def _tune(config: Config, files: Recording, storage: Storage, ledger: Ledger) ->
     ):
         is_online = config.wandb.mode == "online" or "wandb.mode" in space.varied_keys(sweep)
         login = wandb_login() if is_online else {}
-        inputs = SweepInputs(
-            config, files, storage.name, storage.folder.name, marker, login, _loaded_code(config)
-        )
+        code = _loaded_code(config, storage.folder)
+        inputs = SweepInputs(config, files, storage.name, storage.folder.name, marker, login, code)
         trainable = tune.with_parameters(TrialRun, inputs=inputs)
         # Tune's own files are scratch, but the nodes of a cluster must share them.
         scratch = storage.child("tune") if is_spread else local

@@ -94,7 +94,7 @@ class Tracker:
         if login is None and config.wandb.mode == "online":
             login = wandb_login()
         self._wandb = None if config.wandb.mode == "disabled" else _WandbProcess(folder, login or {})
-        start = {"folder": str(folder), "id": state.run_id, "name": name or folder.name}
+        start: dict[str, Any] = {"folder": str(folder), "id": state.run_id, "name": name or folder.name}
         start |= {"group": config.wandb.group or group, "config": config.model_dump(mode="json")}
         self._send("start", start | {"is_mirrored": is_mirrored})
 

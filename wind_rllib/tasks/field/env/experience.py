@@ -151,7 +151,7 @@ class ValueExperience(Experience):
         direction, price = observer.direction, observer.price
         truth = replace(truth, speed=np.minimum(truth.speed, site.top_speed))
         true = site.model.heading_values(truth, TRUE_OFFSETS)[:, :, 0]
-        surcharge = np.zeros(heading.shape)
+        surcharge: Floats = np.zeros(heading.shape)
         if code := self._learning.reward:
             true, surcharge = own_reward.at_headings(code, site, truth, TRUE_OFFSETS, true)
         minutes = site.env.step_seconds / 60 / observer.unit

@@ -82,9 +82,9 @@ class FieldValidator(Validator[FieldPolicy]):
 
     def _run(self, policy: FieldPolicy, price: float) -> tuple[Rollout, float]:
         """Give the rollout, and the mean of the user's reward over the turbines whose power was read."""
-        if not (code := self._reward):
+        if not self._reward:
             return self._roll_out(policy_maker(self._site, policy, price)), 0.0
-        totals = np.zeros(2)
+        code, totals = self._reward, np.zeros(2)
 
         class Rewarded(PolicyFollower):
             def moves(self) -> Floats:
