@@ -17,6 +17,7 @@ import psutil
 import wind_rllib as wr
 from wind_rllib.control.classical import NAMES
 from wind_rllib.control.settings import PhysicsSettings
+from wind_rllib.core.config.save import dump_config
 from wind_rllib.core.tables import cell
 from wind_rllib.core.task import Compute
 from wind_rllib.files.storage import Storage
@@ -117,8 +118,14 @@ def equal_travel(seeds=3):
 
 
 def calibrated(seeds=3):
-    """The same policies on a farm with good vanes and none of the preset's flaws. Tables are tuned for it."""
-    compare_on(farm_task(CALIBRATED, {}), seeds)
+    """A farm with good vanes and none of the preset's flaws, with policies trained for it and not."""
+    task = farm_task(CALIBRATED, {})
+    common.RUNS.mkdir(exist_ok=True)
+    (file := common.RUNS / "calibrated.yaml").write_text(dump_config(task.config))
+    own = {
+        f"policy for this farm, seed {seed}": grid_policy(seed, file, name=file.stem) for seed in range(seeds)
+    }
+    compare_on(task, seeds, own)
 
 
 def four_flaws(seeds=3):
@@ -127,8 +134,8 @@ def four_flaws(seeds=3):
     compare_on(farm_task(sensors, QUIET | {"speed_ups": 0.04}), seeds)
 
 
-def compare_on(task, seeds):
-    policies = {f"policy, seed {seed}": grid_policy(seed) for seed in range(seeds)}
+def compare_on(task, seeds, more=None):
+    policies = {f"policy, seed {seed}": grid_policy(seed) for seed in range(seeds)} | (more or {})
     policies["policy, untrained"] = task.make_policy({})
     trial = task.test.in_model(plant_model(task.config, task.site.farm, HELD_OUT, "wake_model"))
     known = trial.compare(makers_of(task, policies, COMPARED))
