@@ -8,7 +8,9 @@ import pytest
 from conftest import FIXTURES
 
 import wind_rllib as wr
+from wind_rllib.api import uplift
 from wind_rllib.core.config.keys import flatten
+from wind_rllib.core.config.load import settings_from
 from wind_rllib.core.config.sweep import SweepSettings
 from wind_rllib.tasks import TASKS
 from wind_rllib.tasks.loading import PRESETS, load_config, task_class
@@ -21,6 +23,11 @@ RECORDS = SimpleNamespace(**runpy.run_path(ROOT / "benchmarks/records.py"))
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def anchors_of(page):
+    titles = re.findall(r"^#+ (.*)", page.read_text("utf-8").lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", title).replace(" ", "-") for title in titles]
 
 
 def takes(preset, overrides):
@@ -64,13 +71,12 @@ def test_the_sensor_example_is_a_config(tmp_path):
 def test_links_lead_somewhere_and_commands_have_real_keys(page):
     for target, anchor in re.findall(r"\]\((?!https://)([^)#]+)#?([^)]*)\)", page.read_text("utf-8")):
         assert (page.parent / target).exists()
-        assert (
-            not anchor
-            or f"# {anchor.replace('-', ' ')}\n" in (page.parent / target).read_text("utf-8").lower()
-        )
-    for line in "".join(blocks(page, "sh")).splitlines():
+        assert not anchor or anchor in anchors_of(page.parent / target)
+    for line in "".join(blocks(page, "sh")).replace("\\\n", "").splitlines():
         words = shlex.split(line, comments=True)
-        if any("wind" in word and "rllib" in word for word in words) and "pip" not in words:
+        if words[:2] == ["wind-rllib", "uplift"]:
+            settings_from(uplift._Keys, [word for word in words if "=" in word])
+        elif any("wind" in word and "rllib" in word for word in words) and "pip" not in words:
             # A command without a preset is for a stored run or a file, which may be of any task.
             presets = [word for word in words if word in PRESETS] or PRESETS
             assert any(takes(preset, [word for word in words if "=" in word]) for preset in presets), line

@@ -15,6 +15,7 @@ from simulated_scada import simulate
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
+from wind_rllib.operating.replay import shadow
 from wind_rllib.tasks.loading import load_config
 
 pytestmark = pytest.mark.slow
@@ -67,6 +68,8 @@ def test_the_farm_tutorial_goes_from_scada_to_the_uplift_of_a_rehearsal(tmp_path
     def blocks(language):
         return re.findall(rf"```{language}\n(.*?)```", FARM_PAGE.read_text("utf-8"), re.DOTALL)
 
+    monkeypatch.setattr(shadow, "LONGEST_STRETCH", 1000)  # more stretches run side by side
+    monkeypatch.setattr(shadow, "LEAD_IN", 100)
     monkeypatch.chdir(tmp_path)
     Path("farm.csv").write_text(blocks("text")[0])
     layout = pd.read_csv("farm.csv")
@@ -101,7 +104,9 @@ def test_the_farm_tutorial_goes_from_scada_to_the_uplift_of_a_rehearsal(tmp_path
     assert steering.T01[1] > 0.5 and log.offset_asked[log.steering == 1].abs().max() > 10
     measured = results_in(tmp_path / "measured")
     low, high = measured["uplift_interval"]
-    assert -10 < low < measured["uplift_percent"] < high < 30 and high > 0
+    # Half a day resolves ±10 % or so. test_uplift.py has tests that are long enough to show the truth.
+    assert -30 < low < measured["uplift_percent"] < high < 30 and high > 0
+    assert measured["pairs"] > 25 and measured["normalised_by"] == ["T04"]
     assert main(["replay", "runs/mine", "trial/scada", "--out", "again"]) == 0
 
     names = {}

@@ -104,7 +104,8 @@ def test_a_run_logs_to_offline_wandb_with_its_plots_and_policy(smoke):
     } < keys
     assert any(key.startswith("plots/Learning curve") for key in keys)
     assert [entry.path for one in records for entry in one.artifact.manifest.contents] == [
-        "policy.safetensors"
+        "controllers.table.json",
+        "policy.safetensors",
     ]
 
 

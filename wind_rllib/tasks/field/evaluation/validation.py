@@ -18,6 +18,7 @@ from wind_rllib.tasks.field.policy import FieldPolicy, PolicyFollower
 
 GAIN = "energy_gain_percent"
 GAIN_AT_BUDGET = "gain_at_budget_percent"
+MOST_CREDITED = 2.0  # times its travel; a policy that hardly turns would gain little from turning more
 
 
 def policy_maker(site: Site, policy: FieldPolicy, travel_price: float = 1.0) -> Maker:
@@ -62,7 +63,8 @@ class FieldValidator(Validator[FieldPolicy]):
         travel = comparison.travel("policy")
         score = {GAIN: comparison.gain("policy")[GAIN], "yaw_degrees_per_hour": travel}
         if value:
-            watts = value.energy_at_budget(Outcome(float(rollout.power.mean()), travel))
+            credited = max(travel, value.budget / MOST_CREDITED)
+            watts = value.energy_at_budget(Outcome(float(rollout.power.mean()), credited))
             score[GAIN_AT_BUDGET] = 100 * (watts / float(self._standard.power.mean()) - 1)
             own += float((watts - rollout.power.mean()) / self._site.rated_power.sum())
         return score | {OWN_REWARD: own} if self._reward else score

@@ -3,4 +3,4 @@ preset: field-gnn-ppo
 network: {actor: local, shared_weights: false, width: 32, layers: 2}
 # Each network learns from one turbine's rows, so it needs more of them, in larger minibatches.
 training: {minibatches: 16}
-stop: {iterations: 160}
+stop: {iterations: 160, for_one_worker: true, seconds: 420}
