@@ -96,7 +96,9 @@ class FieldController:
         rows = {name: self._row(name, readings.get(name)) for name in given}
         now = self._row("heading", heading)
         now[~(np.abs(now) <= WILDEST_HEADING)] = np.nan
-        obeying = self._row("followed", followed if np.ndim(followed) else np.full(len(now), followed)) > 0
+        obeying = (
+            self._row("followed", followed if np.ndim(followed) else np.full(len(self.farm), followed)) > 0
+        )
         steps = self._clock.advance(seconds_of(time))
         if steps:
             self._controllers.drive.withdraw(~obeying)

@@ -94,6 +94,8 @@ def test_a_policy_is_fine_tuned_and_judged_in_a_pool(tmp_path, local_ray, monkey
 
     pool = [*site, "remote.workers=3", "training.envs=2", "wandb.mode=disabled"]
     learning = [f"training.start_from={tmp_path / 'spoilt'}", "training.minibatches=16", "stop.iterations=8"]
+    # A pool draws its own episodes. From fewer than these, one policy in ten learns to stand still.
+    learning.append("training.fragment_steps=120")
     mended = train(tmp_path / "mended", "field-grid-16", *pool, *learning).best_weights
     assert mended["head.bias"].max() > 3  # It has learnt to offset the bias, and has not started afresh.
 
