@@ -24,9 +24,9 @@ from wind_rllib.rotor.blade_pd import ClassicalGains
 from wind_rllib.rotor.coleman import blade_azimuths
 from wind_rllib.rotor.simulator import Inflow
 from wind_rllib.tasks.loading import build_task, load_config
-from wind_rllib.tasks.pitch.classical import pd_controllers
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines
 from wind_rllib.tasks.pitch.evaluation import Collective, change, roll_out
+from wind_rllib.tasks.pitch.family import pd_controllers
 from wind_rllib.tasks.pitch.openfast import OpenFast
 from wind_rllib.tasks.pitch.rosco import PitchAdapter
 

@@ -143,7 +143,7 @@ def test_a_yaw_policy_steers_by_the_turbines_own_readings():
     ("words", "message"),
     [
         (["pitch-blades", "--bind", "tcp://0.0.0.0:5555"], "loopback only"),
-        (["pitch-blades", "--controller", "ipc"], "only 'policy' can be deployed"),
+        (["pitch-blades", "--controller", "ipc"], "has no controller 'ipc'"),
         (["lifetime"], "cannot feed the controller of a lifetime run"),
     ],
 )

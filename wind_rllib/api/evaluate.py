@@ -12,6 +12,7 @@ from wind_rllib.api import runs
 from wind_rllib.api.runs import Place, Run
 from wind_rllib.core.config.keys import flatten
 from wind_rllib.core.config.schema import Config
+from wind_rllib.core.kept import Kept
 from wind_rllib.core.own_controller import KEY, OwnController, ScoresOwnControllers
 from wind_rllib.core.serving import check_pool, evaluates_in_pool
 from wind_rllib.core.task import AnyTask, Compute, Report, Results
@@ -64,8 +65,10 @@ def evaluate(
             policy = load_policy(trained.folder, allow_code=allow_code)
             task.check_policy(policy)
             say("\n".join(task.describe()))
-            with _compute(task) as compute:
+            kept = Kept(trained.folder)
+            with _compute(task, kept) as compute:
                 report = task.evaluate(policy, [], compute)
+            report = replace(report, files=report.files | kept.as_files())
             return Run.of(storage, _write(storage, task, files, report, policy), policy)
 
 
@@ -141,11 +144,11 @@ def _build(storage: Storage, config: Config) -> tuple[AnyTask, Recording]:
 
 
 @contextmanager
-def _compute(task: AnyTask) -> Iterator[Compute]:
+def _compute(task: AnyTask, kept: Kept | None = None) -> Iterator[Compute]:
     if evaluates_in_pool(task):
         check_pool(task)
     with pool_of(task) if evaluates_in_pool(task) else nullcontext() as pool:
-        yield Compute(cluster.parallel_map, pool)
+        yield Compute(cluster.parallel_map, pool, cluster.on_ray, kept or Kept())
 
 
 def _write(

@@ -126,6 +126,10 @@ class BatchEnv(ABC):
             mean_action: The policy's action without noise, of the same shape, for a counterfactual reward.
         """
 
+    def step_without_noise(self, action: Floats) -> Transition:
+        """Take a step of a policy that does not explore. Its `team_reward` must tell two policies apart."""
+        return self.step(action, action)
+
     def assign_credit(
         self, transitions: Sequence[Transition], observations: Arrays, gamma: float
     ) -> tuple[Floats, Bools]:

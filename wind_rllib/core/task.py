@@ -8,6 +8,7 @@ its base classes and a caller checks for: `ShowsInputs` here, `core.serving.Serv
 `tasks.deployment`.
 """
 
+import builtins
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -21,9 +22,12 @@ from wind_rllib.arrays import Arrays, Bools, ParallelMap
 from wind_rllib.core.config.keys import Flat
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.env import BatchEnv
+from wind_rllib.core.evolution import Objective, Parameters
+from wind_rllib.core.kept import Kept
 from wind_rllib.core.limits import MOST_IN_A_BATCH, MOST_IN_MEMORY, check_product
 from wind_rllib.core.networks.checks import check_network
 from wind_rllib.core.networks.settings import shapes_of
+from wind_rllib.core.returns import MeanReturn
 from wind_rllib.core.tables import Column, aligned, controller_rows
 from wind_rllib.core.user_code import named_code
 from wind_rllib.errors import InputError
@@ -53,10 +57,14 @@ class Compute:
     Attributes:
         map: Like the built-in `map`, and free to do the work on other cores.
         pool: The run's pool of simulators, if it has one.
+        on_workers: Like `map`, but it always uses other cores. It is for work that was split to suit them.
+        kept: What the run has tuned before.
     """
 
     map: ParallelMap = map
     pool: Pool | None = None
+    on_workers: ParallelMap = builtins.map
+    kept: Kept = field(default_factory=Kept)
 
 
 @dataclass(frozen=True)
@@ -108,9 +116,11 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
         action_dimensions: How many numbers each agent chooses in a step.
         observation_space: The observation of one environment; see `core.env`.
         normalizes_observations: Whether training keeps a running mean and variance of the entry `local`.
+        limits: The figures that its `objective` holds within a limit.
     """
 
     normalizes_observations: ClassVar[bool] = True
+    limits: ClassVar[tuple[str, ...]] = ()
     config: ConfigT
     num_agents: int
     action_dimensions: int = 1
@@ -124,6 +134,19 @@ class Trainable(ABC, Generic[ConfigT, PolicyT]):
             num_envs: How many are stepped together.
             simulators: `num_envs` slots in a pool. Without them the simulation runs in this process.
         """
+
+    def objective(self, episodes: int, simulators: Simulators | None = None) -> Objective[Any]:
+        """Make what evolution strategies score policies by. By default it is the mean return.
+
+        Args:
+            episodes: How many every candidate of a round meets.
+            simulators: Slots in a pool. Without them the simulation runs in this process.
+        """
+        return MeanReturn(self.make_env, episodes, simulators)
+
+    def parameters(self) -> Parameters | None:
+        """Give the constants that evolution strategies search, if the policy is no network."""
+        return None
 
     def check_training(self) -> None:
         """Raise `InputError` for a config that could be evaluated but not trained."""

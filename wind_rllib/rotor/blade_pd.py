@@ -1,50 +1,34 @@
 """PD control of each blade's root moment, beside an IPC. It buys lower loads with more pitch travel."""
 
-from dataclasses import dataclass, fields
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from wind_rllib.arrays import Bools, Floats
-from wind_rllib.rotor.ipc import Gains, Ipc, fade_in
-from wind_rllib.rotor.kernel_types import MOMENT, STEP_SECONDS
+from wind_rllib.rotor import kernel_pd
 from wind_rllib.rotor.rotor import Ratings
 from wind_rllib.settings import Fraction, NonNegative, Positive, Settings
 
-AHEAD = [1, 2, 0]  # of each blade
-BEHIND = [2, 0, 1]
+# The constants of one harmonic of the IPC: degrees of pitch for each `Ratings.moment`; the same for each
+# second; radians by which the pitch comes early; and the low-pass's corner, in rated rotor speeds.
+IPC_CONSTANTS = ("proportional", "integral", "lead", "corner")
 
 
-@dataclass(frozen=True)
-class PdGains:
-    """The constants of a `BladePd`, each of shape (turbines,). Gains are degrees for each `Ratings.moment`.
+class ClassicalGains(Settings):
+    """A linear `BladePd`, as a config and results.json hold it. Gains are degrees for each `Ratings.moment`.
 
     Attributes:
         proportional: On a blade's moment less the mean of the three.
         derivative: On the rate of that, in seconds.
         ahead: On the moment of the blade ahead less that of the one behind. A blade ahead meets a gust first.
-        memory: The share of its last value that the derivative's low-pass keeps, from 0 to below 1.
+        memory: The share of its last value that the derivative's low-pass keeps.
         mean_proportional: On the high-passed mean of the three moments. It pitches all blades alike.
         mean_derivative: On the rate of the mean, in seconds.
         highpass_seconds: The high-pass's time constant. Slower changes are left to the speed controller.
         below_rated: The share of its action that is kept below rated torque, where pitching costs energy.
-    """
-
-    proportional: Floats
-    derivative: Floats
-    ahead: Floats
-    memory: Floats
-    mean_proportional: Floats
-    mean_derivative: Floats
-    highpass_seconds: Floats
-    below_rated: Floats
-
-
-class ClassicalGains(Settings):
-    """One `BladePd`, as a config and results.json hold it.
-
-    The fields are those of `PdGains`, and then those of the IPC's `Gains` for the first two harmonics.
+        ipc_1p: The `IPC_CONSTANTS` of the first harmonic.
+        ipc_2p: Those of the second.
     """
 
     proportional: float = 0.0
@@ -65,6 +49,11 @@ class ClassicalGains(Settings):
         named = dict(zip(cls.model_fields, numbers[:-8], strict=False))
         return cls.model_validate(named | {"ipc_1p": numbers[-8:-4], "ipc_2p": numbers[-4:]})
 
+    @classmethod
+    def of_ipc(cls, gains: Floats) -> "ClassicalGains":
+        """Give the controller that is an IPC alone, from `IPC_CONSTANTS` of shape (1 or 2 harmonics, 4)."""
+        return cls.model_validate(dict(zip(("ipc_1p", "ipc_2p"), gains.tolist(), strict=False)))
+
     def as_vector(self) -> Floats:
         """Give all numbers in the order of the fields, (16,)."""
         return np.hstack([value for _, value in self])
@@ -73,32 +62,27 @@ class ClassicalGains(Settings):
 class BladePd:
     """A PD controller on each blade, whose offsets are added to an IPC's.
 
-    The IPC's integrals remove the harmonics that a PD only lessens.
+    The IPC's integrals remove the harmonics that a PD only lessens. With the `NONLINEAR` constants of
+    `kernel_pd`, each term is scaled by the mean pitch and by the blades' recent swing, and a blade whose
+    moment is about to leave its usual range is pushed back.
 
     Args:
-        ratings: The turbine's.
-        vectors: Each turbine's `ClassicalGains.as_vector`, (turbines, 16).
+        ratings: The turbine's, by which signals are scaled.
+        vectors: Each turbine's `ClassicalGains.as_vector`, and perhaps those further constants, (turbines,
+            16 or 39).
         limit: The largest pitch offset, in degrees.
     """
 
     def __init__(self, ratings: Ratings, vectors: Floats, limit: float) -> None:
-        own, ipc = np.hsplit(vectors, [len(fields(PdGains))])
-        ipc_gains = Gains(*ipc.reshape(len(ipc), 2, -1).transpose(2, 0, 1))
-        self._ratings = ratings
-        self._gains = gains = PdGains(*own.T)
-        self._ipc = Ipc(ratings, ipc_gains, limit, gains.below_rated)
-        self._decay = np.exp(-STEP_SECONDS / gains.highpass_seconds)
-        self._limit = limit
-        self._last = np.full((3, len(gains.memory)), np.nan)  # the moments of the last step
-        self._rate = np.zeros((3, len(gains.memory)))
-        self._highpassed = np.zeros(len(gains.memory))
+        self.constants = np.array(
+            [(ratings.speed, ratings.power, ratings.moment, limit)], kernel_pd.CONSTANTS
+        )
+        self.vectors = np.array(vectors, dtype=float, order="C")
+        self._memories = np.zeros(len(vectors), kernel_pd.MEMORIES)
 
     def reset(self, which: Bools) -> None:
         """Start afresh for some turbines, (turbines,)."""
-        self._ipc.reset(which)
-        self._last[:, which] = np.nan
-        self._rate[:, which] = 0.0
-        self._highpassed[which] = 0.0
+        self._memories[which] = np.zeros((), kernel_pd.MEMORIES)
 
     def step(self, signals: Floats) -> Floats:
         """Advance by `STEP_SECONDS`.
@@ -109,19 +93,7 @@ class BladePd:
         Returns:
             Degrees to add to each blade's collective pitch, shape (turbines, 3).
         """
-        gains = self._gains
-        moments = signals[:, MOMENT : MOMENT + 3].T / self._ratings.moment
-        change = np.where(np.isnan(self._last), 0.0, moments - self._last)
-        self._last = moments
-        self._rate = gains.memory * self._rate + (1 - gains.memory) * change / STEP_SECONDS
-        self._highpassed = (self._highpassed + change.mean(axis=0)) * self._decay
-        mean_rate = self._rate.mean(axis=0)
-        offsets = (
-            gains.proportional * (moments - moments.mean(axis=0))
-            + gains.derivative * (self._rate - mean_rate)
-            + gains.ahead * (moments[AHEAD] - moments[BEHIND])
-            + gains.mean_proportional * self._highpassed
-            + gains.mean_derivative * mean_rate
-        )
-        faded = (fade_in(self._ratings, signals, gains.below_rated) * offsets).T
-        return np.clip(faded + self._ipc.step(signals), -self._limit, self._limit)
+        offsets = np.empty((len(self._memories), 3))
+        measured = np.array(signals, dtype=float, order="C")
+        kernel_pd.decide_all(self.constants, self.vectors, self._memories, measured, offsets)
+        return offsets

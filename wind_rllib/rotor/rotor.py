@@ -6,7 +6,6 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
-from wind_rllib.arrays import Floats
 from wind_rllib.settings import NonNegative, Positive, Settings
 
 
@@ -76,10 +75,6 @@ class Ratings(Settings):
     def moment(self) -> float:
         """The scale of blade loads, in Nm. It is close to a root's bending moment at rated wind."""
         return 3 * self.power / self.speed
-
-    def torque_share(self, power: Floats, speed: Floats) -> Floats:
-        """The generator's torque over its rated one, at a `power` in W and a rotor `speed` in rad/s."""
-        return power / self.power * self.speed / np.maximum(speed, 0.01)
 
 
 class Rotor(Settings):

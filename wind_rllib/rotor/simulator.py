@@ -1,13 +1,15 @@
 """A batch of aeroelastic turbines under torque and collective pitch control."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.fft import next_fast_len
 
 from wind_rllib.arrays import Floats, Ints
-from wind_rllib.rotor import kernel_motion
+from wind_rllib.rotor import kernel_motion, kernel_pd
+from wind_rllib.rotor.blade_pd import BladePd
 from wind_rllib.rotor.kernel_inflow import FIELD_SECONDS
 from wind_rllib.rotor.kernel_types import ACTUATOR, FEATHERED, SIGNALS, STATE, STEP_SECONDS
 from wind_rllib.rotor.operation import Operation
@@ -58,6 +60,7 @@ class Machine:
 
     def __init__(self, rotor: Rotor, actuator: Actuator = PAPER_ACTUATOR) -> None:
         self.rotor = rotor
+        self._given_actuator = actuator
         self.actuator = np.array(
             [(actuator.frequency, actuator.damping, np.radians(actuator.rate))], ACTUATOR
         )
@@ -85,10 +88,14 @@ class Machine:
         """The maker of wind fields that span this rotor."""
         return Turbulence(self.structure.turbine["radius"][0], self.rotor.hub_height)
 
-    def __reduce__(self) -> tuple[type["Machine"], tuple[Rotor, Actuator]]:
-        """Other processes work the tables out again, which is cheaper than sending them."""
-        frequency, damping, rate = self.actuator[0].item()
-        return Machine, (self.rotor, Actuator(frequency=frequency, damping=damping, rate=np.degrees(rate)))
+    def __reduce__(self) -> tuple[Callable[[str, str], "Machine"], tuple[str, str]]:
+        """Other processes work the tables out again, once, which is cheaper than sending them."""
+        return _received_machine, (self.rotor.model_dump_json(), self._given_actuator.model_dump_json())
+
+
+@lru_cache(maxsize=4)
+def _received_machine(rotor: str, actuator: str) -> Machine:
+    return Machine(Rotor.model_validate_json(rotor), Actuator.model_validate_json(actuator))
 
 
 def field_planes(steps: int) -> int:
@@ -182,6 +189,30 @@ class Simulator:
             signals=signals,
         )
         return signals
+
+    def try_each(
+        self, turbine: int, first: Floats, controllers: BladePd, steps: int, fastest: float
+    ) -> Iterator[Floats]:
+        """Run a started turbine under one controller after another, each from where it stands now.
+
+        Args:
+            turbine: Its place in the batch. It is left as it was.
+            first: Its present `SIGNALS`.
+            controllers: They start afresh.
+            steps: How many of `STEP_SECONDS` each takes.
+            fastest: A rotor speed in rad/s beyond which a run ends early.
+
+        Yields:
+            The `SIGNALS` after each step that was taken, shape (steps, len(SIGNALS)).
+        """
+        machine, structure = self._machine, self._machine.structure
+        parts = machine.turbine, machine.actuator, structure.elements, structure.polars, self._fields
+        for gains in controllers.vectors:
+            state = self._states[turbine : turbine + 1].copy()
+            signals = np.empty((1 + steps, 1, len(SIGNALS)))
+            signals[0] = first
+            taken = kernel_pd.closed_loop(parts, state, controllers.constants, gains, fastest, signals)
+            yield signals[1 : 1 + taken, 0]
 
     def _make_fields(self, which: Ints, inflow: Inflow) -> list[int]:
         """Makes the fields of turbulence, and returns the slot of each episode's."""

@@ -2,6 +2,7 @@
 
 from contextlib import closing
 
+from wind_rllib.core.kept import Kept
 from wind_rllib.core.report import write_report
 from wind_rllib.core.task import AnyTask, Compute, Results
 from wind_rllib.files.storage import Storage, is_uri
@@ -47,7 +48,7 @@ def train_and_report(
         closing(Tracker(config, storage.folder, state, name, group, is_mirrored=is_mirrored)) as tracker,
         pool_of(task) as pool,
     ):
-        compute = Compute(cluster.parallel_map, pool)
+        compute = Compute(cluster.parallel_map, pool, cluster.on_ray, Kept(storage.folder, storage.folder))
         if train and not config.stop.reached(state.iterations, state.train_seconds):
             with closing(task.validator(compute)) as validator:
                 training = Training(task, validator, pool, storage, state, tracker)

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from wind_rllib.arrays import Bools
 from wind_rllib.core.normalization import Normalization
 from wind_rllib.core.task import AnyTask
@@ -60,6 +58,4 @@ class Schedule:
         """Plan an iteration that starts when the share `progress` of the budget is spent."""
         training = self._config.training
         turn = iteration // self._config.schedule.iterations_per_turn % len(self.turns)
-        noise = float(np.interp(progress, (0, 1), training.noise))
-        learning_rate = float(np.interp(progress, (0, 1), training.learning_rate))
-        return Plan(iteration, progress, self.turns[turn], noise, learning_rate)
+        return Plan(iteration, progress, self.turns[turn], *training.noise_and_rate(progress))

@@ -6,16 +6,13 @@ from helpers import task_of
 
 from wind_rllib.rotor import kernel_types as at
 from wind_rllib.rotor.blade_pd import ClassicalGains
-from wind_rllib.tasks.pitch.baselines import ipc_controllers
-from wind_rllib.tasks.pitch.classical import (
-    FIRST_GUESSES,
-    ClassicalSearch,
-    as_vector,
-    pd_controllers,
-)
+from wind_rllib.rotor.coleman import blade_azimuths
+from wind_rllib.tasks.pitch.bench import Bench
+from wind_rllib.tasks.pitch.classical import ClassicalSearch
 from wind_rllib.tasks.pitch.curve import Classical, best_within, trace_curve
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines
 from wind_rllib.tasks.pitch.evaluation import Trajectories, roll_out
+from wind_rllib.tasks.pitch.family import FIRST_GUESSES, as_vector, pd_controllers
 
 IPC = np.array([[14, 3, 0.6, 0.8]])
 RATED = np.array([[0.9085, 1e7, 9, 9, 9, 2e7, 2e7, 2e7, 1e8, 1e7, 180]])
@@ -34,11 +31,27 @@ def point(travel, load, stopped=0.0):
 
 
 @pytest.mark.parametrize("gains", [IPC, np.vstack([IPC, [5, 1, 1.1, 0.5]])])
-def test_the_family_holds_both_ipcs(task, gains):
-    ipc = ipc_controllers(task.scenario, gains)(np.arange(1))
+def test_the_ipc_is_a_pi_controller_in_the_coleman_frame(task, gains):
+    """Against that law in real numbers, with a tilt and a yaw axis for each harmonic."""
+    ratings = task.scenario.machine.rotor.ratings
     member = pd_controllers(task.scenario, as_vector(gains))(np.arange(1))
-    for signals in RATED * np.random.default_rng(0).uniform(0.8, 1.2, (30, 1, at.MEASURED)):
-        np.testing.assert_allclose(member.step(signals), ipc.step(signals), atol=1e-12)
+    filtered, slope, integral = np.zeros((3, len(gains), 2))
+    for signals in RATED * np.random.default_rng(0).uniform(0.97, 1.03, (30, 1, at.MEASURED)):
+        signals[0, at.AZIMUTH] *= 20
+        azimuths = blade_azimuths(signals[0, at.AZIMUTH])
+        moments = signals[0, at.MOMENT : at.MOMENT + 3] / ratings.moment
+        expected = np.zeros(3)
+        for row, (proportional, gain, lead, corner) in enumerate(gains):
+            angles = (row + 1) * azimuths
+            fixed = 2 / 3 * np.array([np.cos(angles), np.sin(angles)]) @ moments
+            pace = corner * ratings.speed * at.STEP_SECONDS
+            slope[row] += pace * (fixed - filtered[row] - 1.4 * slope[row])
+            filtered[row] += pace * slope[row]
+            integral[row] += gain * at.STEP_SECONDS * filtered[row]
+            tilt, yaw = integral[row] + proportional * filtered[row]
+            expected += tilt * np.cos(angles + lead) + yaw * np.sin(angles + lead)
+        np.testing.assert_allclose(member.step(signals)[0], expected, atol=1e-12)
+    assert np.abs(expected).max() > 0.001
 
 
 def test_the_pd_answers_a_step_in_one_blades_moment(task):
@@ -74,7 +87,7 @@ def test_a_residual_of_zero_is_the_classical_controller_in_every_episode():
 @pytest.mark.slow
 def test_the_search_beats_the_ipc_and_the_plain_pd_in_turbulence(task):
     settings = task.config.evaluation
-    search = ClassicalSearch(task.scenario, settings, IPC)
+    search = ClassicalSearch(Bench(task.scenario), settings, IPC)
     tuned = search.tune(search.best_start([as_vector(IPC)], 2.0), 2.0, rounds=2)
     ipc, plain, found = (
         roll_out(EmbeddedTurbines(task.scenario, 9), task.test, settings, pd_controllers(task.scenario, one))
@@ -87,17 +100,13 @@ def test_the_search_beats_the_ipc_and_the_plain_pd_in_turbulence(task):
 @pytest.mark.parametrize("slope", [0.3, 0.5, 0.9])
 @pytest.mark.parametrize("travel", [0.85, 1.2])
 def test_the_gains_are_scaled_until_they_use_the_policys_travel(slope, travel):
-    class Untuned:
-        def best_start(self, candidates, travel):
-            return candidates[0]
-
-        def tune(self, start, travel, rounds):
-            return start
+    def untuned(starts, travel, rounds, choose):
+        return starts[0]
 
     def test(vector):
         return point(vector[0] ** slope, 1 / vector[0])
 
-    found = trace_curve(Untuned(), [np.ones(16)], test, travel, ipc_travel=0.5, rounds=1)
+    found = trace_curve(untuned, [np.ones(16)], test, travel, ipc_travel=0.5, rounds=1)
     assert 0.98 * travel <= best_within(found, travel).travel <= travel
 
 

@@ -15,9 +15,10 @@ from wind_rllib.cli.main import main
 from wind_rllib.core.normalization import Normalization
 from wind_rllib.rotor import kernel_types as at
 from wind_rllib.tasks.loading import PRESETS
-from wind_rllib.tasks.pitch.baselines import FIRST_GUESS, ipc_controllers
+from wind_rllib.tasks.pitch.baselines import FIRST_GUESS
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines
 from wind_rllib.tasks.pitch.evaluation import Collective, Trajectories, change, roll_out
+from wind_rllib.tasks.pitch.family import as_vector, pd_controllers
 from wind_rllib.tasks.pitch.observations import COLEMAN, PitchObserver, dilation
 from wind_rllib.training.checkpoints import load_checkpoint
 
@@ -134,8 +135,8 @@ def test_the_tuned_ipc_is_a_real_opponent(preset, cut):
     turbines, settings = EmbeddedTurbines(task.scenario, 6), task.config.evaluation
     controllers = (
         lambda _: Collective(),
-        ipc_controllers(task.scenario, task.ipc_gains),
-        ipc_controllers(task.scenario, FIRST_GUESS[None]),
+        pd_controllers(task.scenario, as_vector(task.ipc_gains)),
+        pd_controllers(task.scenario, as_vector(FIRST_GUESS[None])),
     )
     cpc, ipc, untuned = (roll_out(turbines, task.test, settings, one).figures for one in controllers)
     assert ipc["blade_del"].mean() < min(
@@ -162,6 +163,8 @@ def test_a_pitch_run_learns_reports_and_deploys(tmp_path, local_ray):
     controllers = results_in(tmp_path)["controllers"]
     assert list(controllers) == ["policy", "cpc", "ipc", "ipc-2p", "best-classical"]
     assert len(pictures_in(tmp_path)) == 5
+    recommended = controllers[results_in(tmp_path)["recommended"]]
+    assert recommended["blade_del"] < 1.1 * controllers["ipc"]["blade_del"]
     travel = controllers["policy"]["pitch_del"]
     allowed = [one for one in results_in(tmp_path)["classical_curve"] if one["pitch_del"] <= travel]
     assert controllers["best-classical"]["blade_del"] == min(one["blade_del"] for one in allowed)

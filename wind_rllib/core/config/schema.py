@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from math import ceil
 from typing import Annotated, ClassVar, Literal, Self
 
+import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from wind_rllib.core.config.keys import within
@@ -17,6 +18,8 @@ FORMAT = 1
 # The share of its iterations that a run would need with an endless batch; see `scaling.py batches`.
 FEWEST_ITERATIONS_SHARE = 1 / 8
 
+ES_KEYS = ("population", "perturbation", "step_size")
+
 Noise = Annotated[float, Field(gt=0, lt=1)]
 Gamma = Annotated[float, Field(ge=0, lt=1)]
 LearningRate = Annotated[tuple[NonNegative, NonNegative], OneOrTwo]
@@ -25,7 +28,7 @@ LearningRate = Annotated[tuple[NonNegative, NonNegative], OneOrTwo]
 class TrainingSettings(Settings):
     """The `training` section. A pair is a value at the start and at the end of the budget."""
 
-    algorithm: Literal["ppo", "reinforce", "sac", "td3"] = "ppo"
+    algorithm: Literal["ppo", "reinforce", "sac", "td3", "es"] = "ppo"
     start_from: str | None = None  # another run, whose weights this one starts with
     workers: Count | Literal["auto"] = 1
     env_runners: Whole = 0
@@ -53,6 +56,17 @@ class TrainingSettings(Settings):
     batch_steps: BatchSize = 128
     buffer_steps: BufferSize = 100_000
     tau: Annotated[float, Field(gt=0, le=1)] = 0.05
+    # Of evolution strategies. The two sizes count in a telling change of each parameter.
+    population: Annotated[Count, Field(le=100_000, multiple_of=2)] = 24
+    perturbation: Annotated[tuple[Positive, Positive], OneOrTwo] = (0.3, 0.15)
+    step_size: LearningRate = (0.15, 0.01)
+
+    def noise_and_rate(self, progress: float) -> tuple[float, float]:
+        """Give the size of exploration and of the optimiser's step, at a share of the budget from 0 to 1."""
+        is_search = self.algorithm == "es"
+        pairs = (self.perturbation, self.step_size) if is_search else (self.noise, self.learning_rate)
+        noise, rate = (float(np.interp(progress, (0, 1), pair)) for pair in pairs)
+        return noise, rate
 
     @property
     def is_off_policy(self) -> bool:
@@ -214,11 +228,22 @@ class Config(Settings):
                 "schedule.order: agents can take turns only with weights of their own. "
                 "Set network.actor=local and network.shared_weights=false"
             )
-        if in_turns and training.is_off_policy:
+        is_search = training.algorithm == "es"
+        if is_search and (
+            training.learners or training.gpus_per_learner or training.workers not in (1, "auto")
+        ):
+            raise ValueError(
+                "training.algorithm: es has no learner to spread, so it takes no training.workers, "
+                "training.learners or training.gpus_per_learner. Use training.env_runners"
+            )
+        for key in () if is_search else ES_KEYS:
+            if getattr(training, key) != TrainingSettings.model_fields[key].default:
+                raise ValueError(f"training.{key}: has an effect only with training.algorithm=es")
+        if in_turns and (training.is_off_policy or is_search):
             raise ValueError(f"training.algorithm: with {training.algorithm}, agents cannot take turns")
         if training.is_off_policy and self.network.critic == "head":
             raise ValueError("network.critic: SAC and TD3 need a separate critic: graph, mlp or local")
-        if self.network.has_memory and training.algorithm not in ("ppo", "reinforce"):
+        if self.network.has_memory and training.algorithm not in ("ppo", "reinforce", "es"):
             raise ValueError(
                 f"network.memory: {training.algorithm} learns from single steps, "
                 "so it cannot train a memory. Use training.algorithm=ppo"
@@ -230,7 +255,7 @@ class Config(Settings):
                 "training.workers: each samples and learns for itself, so with more than one there can be no "
                 "training.env_runners, no training.learners and no pool"
             )
-        if training.envs is not None and training.envs < training.env_runners:
+        if not is_search and training.envs is not None and training.envs < training.env_runners:
             raise ValueError("training.envs: must be at least training.env_runners, which share them")
         if 0 < self.remote.workers < training.env_runners:
             raise ValueError("remote.workers: must be at least training.env_runners, which share them")

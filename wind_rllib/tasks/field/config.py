@@ -74,7 +74,7 @@ class FieldNetworkSettings(NetworkSettings):
 class FieldTrainingSettings(TrainingSettings):
     """The `training` section. The defaults are those of fitted Q-iteration, or else `PPO_DEFAULTS`."""
 
-    algorithm: Literal["fitted-q", "ppo"] = "fitted-q"  # type: ignore[assignment]
+    algorithm: Literal["fitted-q", "ppo", "es"] = "fitted-q"  # type: ignore[assignment]
     credit: Literal["counterfactual", "measured"] = "counterfactual"
     epochs: Count = 1
     minibatches: Count = 64
@@ -85,7 +85,7 @@ class FieldTrainingSettings(TrainingSettings):
     @model_validator(mode="before")
     @classmethod
     def _with_defaults_of_ppo(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("algorithm") == "ppo":
+        if isinstance(given, dict) and given.get("algorithm") in ("ppo", "es"):
             return PPO_DEFAULTS.get(str(given.get("credit", "counterfactual")), {}) | given
         return given
 
@@ -134,7 +134,7 @@ class FieldConfig(SiteConfig):
     def _check_unread(self) -> Self:
         if key := self._first_changed(UNREAD):
             raise ValueError(f"{key}: has no effect on a field task. Leave it out")
-        if self.training.algorithm != "ppo" and (key := self._first_changed(PPO_KEYS)):
+        if self.training.algorithm == "fitted-q" and (key := self._first_changed(PPO_KEYS)):
             raise ValueError(
                 f"{key}: has no effect with fitted-q. Leave it out, or start from the preset field-gnn-ppo"
             )

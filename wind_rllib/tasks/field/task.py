@@ -116,7 +116,7 @@ class FieldTask(
     def _set_up_learning(self) -> None:
         config, farm = self.config, self.site.farm
         reward, features = (cast(UserCode | None, code) for code in (config.env.reward, config.env.features))
-        has_actor = config.training.algorithm == "ppo"
+        has_actor = config.training.algorithm != "fitted-q"
         kind: type[Experience] = CounterfactualExperience if has_actor else ValueExperience
         if config.training.credit == "measured":
             kind = MeasuredExperience

@@ -4,15 +4,22 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wind_rllib.core.config.schema import Config, EvaluationSettings
+from wind_rllib.core.config.schema import Config, EvaluationSettings, TrainingSettings
+from wind_rllib.core.networks.settings import NetworkSettings
 from wind_rllib.core.user_code import Code
 from wind_rllib.rotor.blade_pd import ClassicalGains
 from wind_rllib.rotor.library import is_rotor_file
 from wind_rllib.settings import Count, Fraction, NonNegative, OneOrTwo, Positive, Rising, Settings
 
 LONGEST_EPISODE = 100_000  # steps; a field of turbulence for so many takes 100 MB
+# The keys of `env` that only a network reads, or a learner with a reward for each step.
+FOR_NETWORKS = (
+    *("view", "past", "highpass_seconds", "collective", "residual_on", "features"),
+    *("load_weight", "load_exponent", "pitch_weight", "collective_weight", "power_weight"),
+)
 EpisodeSteps = Annotated[Count, Field(le=LONGEST_EPISODE)]
 WindSpeed = Annotated[float, Field(ge=3, le=30)]
+Percent = Annotated[float, Field(gt=-100)]
 Intensity = Annotated[Fraction, Field(le=0.5)]
 
 
@@ -70,6 +77,13 @@ class PitchEnvSettings(Settings):
         return 3 + (self.view == "rotor" and self.collective)
 
 
+class PitchTrainingSettings(TrainingSettings):
+    """The `training` section."""
+
+    controller: Literal["network", "scheduled-pd"] = "network"  # what the policy is
+    start_gains: ClassicalGains | None = None  # where evolution strategies begin, if not at a guess
+
+
 class PitchEvaluationSettings(EvaluationSettings):
     """The `evaluation` section."""
 
@@ -78,8 +92,15 @@ class PitchEvaluationSettings(EvaluationSettings):
     episode_steps: EpisodeSteps = 2000
     pitch_allowance: Positive = 2.0  # times the IPC's pitch DEL
     power_allowance: NonNegative = 0.2  # per cent below the IPC's power
+    tower_allowance: Percent | None = None  # above the tower DEL of `cpc`
+    speed_allowance: Percent | None = None  # above its spread of rotor speed
     tuning_rounds: Count = 12
     ipc_gains: tuple[NonNegative, NonNegative, float, Positive] | None = None  # in place of the search
+
+    @property
+    def limits_other_wear(self) -> bool:
+        """Whether the tower's DEL or the spread of rotor speed has an allowance."""
+        return self.tower_allowance is not None or self.speed_allowance is not None
 
     @model_validator(mode="after")
     def _check_length(self) -> Self:
@@ -121,7 +142,30 @@ class PitchConfig(Config):
     rotor: RotorSettings = RotorSettings()
     wind: InflowSettings = InflowSettings()
     env: PitchEnvSettings = PitchEnvSettings()
+    training: PitchTrainingSettings = PitchTrainingSettings()
     evaluation: PitchEvaluationSettings = PitchEvaluationSettings()
+
+    @model_validator(mode="after")
+    def _check_controller(self) -> Self:
+        training = self.training
+        if training.start_gains and training.algorithm != "es":
+            raise ValueError("training.start_gains: has an effect only with training.algorithm=es")
+        if training.controller == "network":
+            return self
+        if training.algorithm != "es":
+            raise ValueError(
+                f"training.controller: {training.algorithm} cannot train a {training.controller}. "
+                "Set training.algorithm=es, or start from the preset pitch-own-actuator"
+            )
+        unread = {"network": self.network != NetworkSettings()}
+        unread |= {
+            f"env.{key}": getattr(self.env, key) != getattr(PitchEnvSettings(), key) for key in FOR_NETWORKS
+        }
+        if key := next((key for key, is_changed in unread.items() if is_changed), None):
+            raise ValueError(
+                f"{key}: has no effect on a {training.controller}, which is no network. Leave it out"
+            )
+        return self
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,14 +1,13 @@
 """The curve of blade load against pitch travel that classical controllers reach, and their best point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.progress import say
-from wind_rllib.tasks.pitch.classical import ClassicalSearch, proportional_ipc, scaled
 from wind_rllib.tasks.pitch.evaluation import Trajectories
+from wind_rllib.tasks.pitch.family import proportional_ipc, scaled
 
 BEST_CLASSICAL = "best-classical"
 OTHER_TRAVELS = (0.7, 1.4)  # of the policy's; they are tuned for a quarter of the rounds
@@ -53,7 +52,7 @@ class Classical(NamedTuple):
 
 
 def trace_curve(
-    search: ClassicalSearch,
+    tune: Callable[[Sequence[Floats], float, int, bool], Floats],
     starts: list[Floats],
     test: Callable[[Floats], Classical],
     travel: float,
@@ -65,7 +64,7 @@ def trace_curve(
     The test wind sets one number alone: the strength at which a controller travels as far as the policy.
 
     Args:
-        search: Tunes on training wind.
+        tune: `Tuner.for_travel`, which tunes on training wind.
         starts: Vectors that the search may start from, such as the tuned IPC's.
         test: Runs a controller's vector on the test episodes.
         travel: The policy's pitch DEL there, in degrees.
@@ -76,16 +75,22 @@ def trace_curve(
         Every controller that was run on the test episodes.
     """
     budget = travel / max(ipc_travel, 1e-6)
-    say("Tuning a classical controller for the policy's pitch travel")
-    best = search.tune(search.best_start(starts, budget), budget, rounds)
-    found = _match(test, best, travel)
+    best = tune(starts, budget, rounds, True)
+    found = at_travel(test, best, travel, budget)
+    for share in OTHER_TRAVELS:
+        start = scaled(best, share ** (1 / USUAL_SLOPE))
+        found.append(test(tune([start], share * budget, -(-rounds // 4), False)))
+    return found
+
+
+def at_travel(
+    test: Callable[[Floats], Classical], vector: Floats, travel: float, budget: float
+) -> list[Classical]:
+    """Test a controller at strengths that end just within a pitch DEL, which is `budget` times the IPC's."""
+    found = _match(test, vector, travel)
     if min(one.travel for one in found) > travel:
         # In steady wind an integral ends up cancelling its whole harmonic, however weak its gain.
-        found += _match(test, proportional_ipc(best, budget), travel)
-    for share in OTHER_TRAVELS:
-        say(f"Tuning one for {share:g} times that travel")
-        start = scaled(best, share ** (1 / USUAL_SLOPE))
-        found.append(test(search.tune(start, share * budget, -(-rounds // 4))))
+        found += _match(test, proportional_ipc(vector, budget), travel)
     return found
 
 

@@ -11,20 +11,17 @@ from wind_rllib.core.intervals import interval, percent
 from wind_rllib.core.rollout import Control, run_episodes
 from wind_rllib.core.task import OWN_REWARD, Score, Validator
 from wind_rllib.core.user_code import UserCode
-from wind_rllib.loads.rainflow import combine_loads, equivalent_load
 from wind_rllib.remote.simulators import Simulators
-from wind_rllib.rotor.kernel_types import FORE_AFT, MOMENT, PITCH, POWER, SPEED, STEP_SECONDS
 from wind_rllib.rotor.simulator import Inflow
 from wind_rllib.tasks.pitch.config import PitchEvaluationSettings
 from wind_rllib.tasks.pitch.env.scenario import as_options
+from wind_rllib.tasks.pitch.figures import EXPONENTS, TOLERANCE, combined, figures_of, other_wear, ratios
 from wind_rllib.tasks.pitch.observations import own_reward
 
 if TYPE_CHECKING:
     from wind_rllib.tasks.pitch.controller import PitchPolicy
 
 SCORE = "merit"  # the name under which stored learning curves hold the validation score
-# The figures that are compared, and the exponents with which episodes are combined: Wöhler's for a DEL.
-EXPONENTS = {"blade_del": 10, "pitch_del": 1, "power": 1, "extreme_load": 1, "tower_del": 4}
 # Points of the validation score for each per cent of power beyond the allowance, and for each overspeed.
 POWER_PENALTY = 50
 OVERSPEED_PENALTY = 100
@@ -64,7 +61,7 @@ class Trajectories:
 
     def combined(self, name: str) -> float:
         """Give a figure of all episodes together. For a DEL, it is the one that does their mean damage."""
-        return float(combine_loads(self.figures[name], EXPONENTS[name]))
+        return float(combined(self.figures, name))
 
 
 def roll_out(
@@ -107,7 +104,7 @@ def roll_out(
         simulators, inflow.seed.tolist(), options, make_control, "signals"
     ):
         signals[episode] = whole[counted]
-        figures[episode] = _figures(whole[counted]) | {"stopped": float(stopped)}
+        figures[episode] = figures_of(whole[counted], stopped)
         if isinstance(reward, UserCode):
             history, row = applied[episode]
             offsets = np.array([batch[row] for batch in history[: len(whole)]])
@@ -118,21 +115,6 @@ def roll_out(
         [signals[episode] for episode in episodes],
         {name: np.array([figures[episode][name] for episode in episodes]) for name in figures[0]},
     )
-
-
-def _figures(signals: Floats) -> dict[str, float]:
-    moments = signals[:, MOMENT : MOMENT + 3].T
-    blades = np.array([equivalent_load(one, EXPONENTS["blade_del"], STEP_SECONDS) for one in moments])
-    pitch = [equivalent_load(one, 1, STEP_SECONDS) for one in signals[:, PITCH : PITCH + 3].T]
-    return {
-        "blade_del": float(combine_loads(blades, EXPONENTS["blade_del"])),
-        "mean_blade_del": float(np.mean(blades)),
-        "pitch_del": float(np.mean(pitch)),
-        "tower_del": equivalent_load(signals[:, FORE_AFT], EXPONENTS["tower_del"], STEP_SECONDS),
-        "extreme_load": float(np.quantile(moments, 0.99)),
-        "power": float(signals[:, POWER].mean()),
-        "rpm_spread": float(signals[:, SPEED].std() * 30 / np.pi),
-    }
 
 
 def change(own: Trajectories, reference: Trajectories, name: str) -> tuple[float | None, list[float] | None]:
@@ -155,8 +137,10 @@ def change(own: Trajectories, reference: Trajectories, name: str) -> tuple[float
     return 100 * (ratio - 1), ends and [100 * (ratio * float(np.exp(end / 100 - 1)) - 1) for end in ends]
 
 
-def metrics_of(trajectories: Trajectories, ipc: Trajectories) -> dict[str, Any]:
-    """Give a controller's entry in results.json, with changes against the IPC. docs/pitch.md lists it."""
+def metrics_of(
+    trajectories: Trajectories, ipc: Trajectories, cpc: Trajectories, settings: PitchEvaluationSettings
+) -> dict[str, Any]:
+    """Give a controller's entry in results.json, which docs/pitch.md lists. `settings` has the allowances."""
     figures = trajectories.figures
     metrics: dict[str, Any] = {"stopped_episodes": int(figures["stopped"].sum())}
     for name in EXPONENTS:
@@ -164,15 +148,19 @@ def metrics_of(trajectories: Trajectories, ipc: Trajectories) -> dict[str, Any]:
         metrics[f"{name}_change_percent"], metrics[f"{name}_change_interval"] = change(
             trajectories, ipc, name
         )
+    shares = ratios(figures, {"ipc": ipc.figures, "cpc": cpc.figures})
+    for name in ("tower_del", "rpm_spread"):
+        metrics[f"{name}_over_cpc_percent"] = 100 * float(shares[name] - 1)
+    metrics["keeps_allowances"] = bool(other_wear(figures, cpc.figures, settings) <= TOLERANCE)
     plain = ("mean_blade_del", "rpm_spread", OWN_REWARD)
     return metrics | {name: float(figures[name].mean()) for name in plain if name in figures}
 
 
 class PitchValidator(Validator["PitchPolicy"]):
-    """The score is the cut in blade DEL against the IPC, less a penalty for going beyond either allowance.
+    """The score is the cut in blade DEL against the IPC, less a penalty for going beyond any allowance.
 
     It takes the plain mean of the DELs. Wöhler's exponent would leave the choice to the worst of a few
-    episodes. A user's own reward takes the place of the score.
+    episodes, which suits only a search on that very figure. A user's own reward takes the score's place.
 
     Args:
         simulators: Of the kind `pitch`. The validator closes them.
@@ -180,6 +168,7 @@ class PitchValidator(Validator["PitchPolicy"]):
         settings: The length of the episodes, and the allowances.
         ipc: The controller that is compared with.
         reward: The config's `env.reward`.
+        by_damage: Whether to combine the DELs by their damage after all.
     """
 
     def __init__(
@@ -189,13 +178,18 @@ class PitchValidator(Validator["PitchPolicy"]):
         settings: PitchEvaluationSettings,
         ipc: MakeController,
         reward: str | None = None,
+        by_damage: bool = False,
     ) -> None:
         self.key = OWN_REWARD if reward else SCORE
         self._simulators = simulators
         self._inflow = inflow
         self._settings = settings
         self._reward = reward
+        self._by_damage = by_damage
         self._ipc = roll_out(simulators, inflow, settings, ipc).figures
+        self._cpc = None
+        if settings.limits_other_wear:
+            self._cpc = roll_out(simulators, inflow, settings, lambda _: Collective()).figures
 
     def score(self, policy: "PitchPolicy") -> Score:
         settings = self._settings
@@ -207,8 +201,13 @@ class PitchValidator(Validator["PitchPolicy"]):
             for name in ("mean_blade_del", "pitch_del", "power")
         )
         extra_travel = max(pitch + 100 - 100 * settings.pitch_allowance, 0)
+        if self._by_damage:  # such a search rests on its limits, so chance puts it either side of them
+            blade = 100 * float(combined(figures, "blade_del") / combined(self._ipc, "blade_del") - 1)
+            extra_travel = max(extra_travel - 100 * TOLERANCE * settings.pitch_allowance, 0)
         lost_power = max(-power - settings.power_allowance, 0)
         penalty = extra_travel + POWER_PENALTY * lost_power
+        if self._cpc:
+            penalty += 100 * max(float(other_wear(figures, self._cpc, settings)) - TOLERANCE, 0)
         score = {
             SCORE: -blade - penalty - OVERSPEED_PENALTY * int(figures["stopped"].sum()),
             "blade_del_change_percent": blade,

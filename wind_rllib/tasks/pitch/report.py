@@ -27,8 +27,8 @@ WEAR = [
 ]
 SIDE_EFFECTS = [
     Column("99 % load against ipc, %", "extreme_load_change_percent", None, "+.1f"),
-    Column("Tower DEL against ipc, %", "tower_del_change_percent", None, "+.0f"),
-    Column("Spread of rpm", "rpm_spread", None, ".2f"),
+    Column("Tower DEL against cpc, %", "tower_del_over_cpc_percent", None, "+.0f"),
+    Column("Spread of rpm against cpc, %", "rpm_spread_over_cpc_percent", None, "+.0f"),
     Column("Stopped", "stopped_episodes", None, "d"),
 ]
 BY_SPEED = [
@@ -70,11 +70,12 @@ def make_report(
 
 def summarize(results: Results) -> str:
     """Give the table of wear for the terminal, and the policy's lead over the best classical controller."""
-    table = aligned(controller_rows(results["controllers"], WEAR + SIDE_EFFECTS[-1:]))
+    table = aligned(controller_rows(results["controllers"], WEAR + SIDE_EFFECTS[1:]))
     lead = _against_best(results)
-    return table + (
-        f"\nBlade DEL against {BEST_CLASSICAL}, at no more pitch travel: {lead} %" if lead else ""
-    )
+    lines = [table, *[f"Blade DEL against {BEST_CLASSICAL}, at no more pitch travel: {lead} %"] * bool(lead)]
+    if "recommended" in results:
+        lines.append(f"Recommended: {results['recommended']}")
+    return "\n".join(lines)
 
 
 def _curve_has_gap(results: Results) -> bool:
@@ -101,7 +102,7 @@ def _figures(
 ) -> dict[str, Figure | None]:
     return {
         "curve": plot_learning_curve(
-            curve, "blade_del_change_percent", "Mean blade DEL against ipc (%)", SCORE, {"ipc": 0}
+            curve, "blade_del_change_percent", "Blade DEL against ipc (%)", SCORE, {"ipc": 0}
         ),
         "by_speed": _by_speed(inflow, trajectories),
         "spectra": _spectra(trajectories, ratings),

@@ -2,16 +2,15 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import fields
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-
-import numpy as np
 
 from wind_rllib.arrays import Arrays, Floats, Ints
 from wind_rllib.core.config.keys import Flat, within
 from wind_rllib.core.env import BatchEnv
+from wind_rllib.core.evolution import PARAMETERS, Parameters
+from wind_rllib.core.kept import Kept
 from wind_rllib.core.limits import check_product
 from wind_rllib.core.own_controller import OwnController, ScoresOwnControllers
 from wind_rllib.core.rollout import HeldOut, held_out_rng
@@ -22,29 +21,22 @@ from wind_rllib.farm.farm import Farm
 from wind_rllib.progress import say
 from wind_rllib.remote.openfast.simulation import Model
 from wind_rllib.remote.simulators import Simulator, Simulators
-from wind_rllib.rotor.blade_pd import ClassicalGains
-from wind_rllib.rotor.ipc import Gains
 from wind_rllib.rotor.simulator import Inflow
-from wind_rllib.tasks.deployment import Controller, Deployable, only_policy
-from wind_rllib.tasks.pitch.baselines import ipc_controllers, tune
-from wind_rllib.tasks.pitch.classical import ClassicalSearch, as_vector, pd_controllers
+from wind_rllib.tasks.deployment import Controller, Deployable
+from wind_rllib.tasks.pitch.bench import Bench
+from wind_rllib.tasks.pitch.comparison import Comparison
 from wind_rllib.tasks.pitch.config import PitchConfig
-from wind_rllib.tasks.pitch.curve import BEST_CLASSICAL, Classical, best_within, trace_curve
 from wind_rllib.tasks.pitch.env.batch import PitchEnvs
 from wind_rllib.tasks.pitch.env.scenario import TRAINING_SEEDS, PitchScenario
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines, TurbineSimulator
-from wind_rllib.tasks.pitch.evaluation import (
-    Collective,
-    MakeController,
-    PitchValidator,
-    Trajectories,
-    change,
-    metrics_of,
-    roll_out,
-)
+from wind_rllib.tasks.pitch.evaluation import MakeController, PitchValidator
+from wind_rllib.tasks.pitch.family import as_vector, named, pd_controllers, search_space
+from wind_rllib.tasks.pitch.figures import LIMITS
+from wind_rllib.tasks.pitch.objective import PitchObjective
 from wind_rllib.tasks.pitch.observations import ClosedLoop, PitchObserver, gymnasium_view
 from wind_rllib.tasks.pitch.openfast import OpenFast
 from wind_rllib.tasks.pitch.qblade import QBlade, library_environment
+from wind_rllib.tasks.pitch.tuning import Tuner
 
 if TYPE_CHECKING:
     from wind_rllib.tasks.pitch.controller import PitchPolicy
@@ -64,6 +56,7 @@ class PitchTask(
 
     config_class = PitchConfig
     simulator_kind = TurbineSimulator.kind
+    limits = tuple(LIMITS)
 
     def __init__(self, config: PitchConfig) -> None:
         super().__init__(config)
@@ -83,22 +76,17 @@ class PitchTask(
             "validation", settings.validation_episodes or (24 if turbulent else 9)
         )
         self.test = self._held_out("test", settings.test_episodes or (144 if turbulent else 48))
-        self._tuning = self._held_out("validation", min(len(self.validation), TUNING_CASES[not turbulent]))
+        tuning = self._held_out("validation", min(len(self.validation), TUNING_CASES[not turbulent]))
+        self.tuner = Tuner(config, Bench(self.scenario), tuning, Kept())
 
-    @cached_property
+    @property
     def ipc_gains(self) -> Floats:
         """The 1P IPC's gains, (1, 4): the config's, or else tuned on first use."""
-        if given := self.config.evaluation.ipc_gains:
-            return np.array([given])
-        say("Tuning the IPC on validation wind")
-        return tune(self.scenario, self._tuning, self.config.evaluation)
+        return self.tuner.ipc_gains()
 
-    @cached_property
-    def ipc_2p_gains(self) -> Floats:
-        """The gains of the IPC on two harmonics, (2, 4). They are tuned on first use."""
-        first = self.ipc_gains
-        say("Tuning the 1P and 2P IPC on validation wind")
-        return tune(self.scenario, self._tuning, self.config.evaluation, first)
+    def __getstate__(self) -> dict[str, Any]:
+        """Another process gets what has been tuned, and writes nothing into the run's folder."""
+        return vars(self) | {"tuner": self.tuner.for_other_processes()}
 
     def check(self) -> None:
         super().check()
@@ -142,6 +130,22 @@ class PitchTask(
     def make_env(self, num_envs: int, simulators: Simulators | None = None) -> BatchEnv:
         return PitchEnvs(simulators or EmbeddedTurbines(self.scenario, num_envs), self.scenario)
 
+    def objective(self, episodes: int, simulators: Simulators | None = None) -> PitchObjective:
+        ipc = as_vector(self.ipc_gains)
+        return PitchObjective(Bench(self.scenario), self.config.evaluation, ipc, episodes, simulators)
+
+    def parameters(self) -> Parameters | None:
+        if self.config.training.controller == "network":
+            _ = self.ipc_gains  # the objective needs it in every env runner
+            return None
+        return search_space(self.tuner.start(), is_nonlinear=True)
+
+    def keep_fixed(self, weights: Arrays, action_dimensions: int) -> Arrays:
+        theirs = "scheduled-pd" if PARAMETERS in weights else "network"
+        if theirs != (ours := self.config.training.controller):
+            raise InputError(f"that policy is a {theirs}, and this run has training.controller={ours}.")
+        return weights
+
     def simulator_factory(self) -> Callable[[], Simulator]:
         if self._openfast:
             return partial(OpenFast, self.scenario, self._openfast)
@@ -162,17 +166,21 @@ class PitchTask(
 
     def policy_fields(self) -> dict[str, Any]:
         settings = self.config.env.model_copy(update={"reward": None})  # acting needs no reward
-        return {"env": settings, "ratings": self.scenario.machine.rotor.ratings}
+        newer = {} if self.config.training.controller == "network" else {"format": 2}
+        return {"env": settings, "ratings": self.scenario.machine.rotor.ratings} | newer
 
     def validator(self, compute: Compute) -> PitchValidator:
+        self._tune_with(compute)
+        config = self.config
+        ipc = pd_controllers(self.scenario, as_vector(self.ipc_gains))
         simulators = self._simulators(compute, len(self.validation))
-        ipc = ipc_controllers(self.scenario, self.ipc_gains)
+        by_damage = config.training.algorithm == "es"
         return PitchValidator(
-            simulators, self.validation, self.config.evaluation, ipc, self.config.env.reward
+            simulators, self.validation, config.evaluation, ipc, config.env.reward, by_damage
         )
 
     def evaluate(self, policy: "PitchPolicy", curve: LearningCurve, compute: Compute) -> Report:
-        return self._report(lambda _: policy.batch_controller(), curve, compute)
+        return self._report(lambda _: policy.batch_controller(), curve, compute, policy.vector)
 
     def evaluate_own(self, controller: OwnController, compute: Compute) -> Report:
         def make_controller(batch: Ints) -> ClosedLoop:
@@ -198,68 +206,37 @@ class PitchTask(
     ) -> Controller:
         if farm is not None:
             raise InputError("farm: a pitch controller is for one turbine, and takes no farm.")
-        return only_policy(policy, folder, name).controller()
+        from wind_rllib.tasks.pitch.stored import controller_of
 
-    def _report(self, make_policy: MakeController, curve: LearningCurve, compute: Compute) -> Report:
+        return controller_of(config, policy, folder, name)
+
+    def _tune_with(self, compute: Compute) -> None:
+        workers = max(self.config.training.env_runners, 1)
+        self.tuner = self.tuner.using(Bench(self.scenario, workers, compute.on_workers), compute.kept)
+
+    def _report(
+        self,
+        make_policy: MakeController,
+        curve: LearningCurve,
+        compute: Compute,
+        vector: Floats | None = None,
+    ) -> Report:
         from wind_rllib.tasks.pitch.report import make_report  # loads Matplotlib
 
-        with closing(self._simulators(compute, len(self.test))) as simulators:
-            own = self._run_test(simulators, "policy", make_policy)
-            travel = own.combined("pitch_del")
-            baselines = self._run_baselines(simulators)
-            classical = list(baselines.values())
-            if self.config.evaluation.baselines:
-                classical += self._run_curve(simulators, travel, baselines["ipc"].travel)
-                baselines[BEST_CLASSICAL] = best_within(classical, travel)
-        ipc = baselines["ipc"].trajectories
-        controllers = {"policy": metrics_of(own, ipc)}
-        for name, one in baselines.items():
-            controllers[name] = metrics_of(one.trajectories, ipc) | (
-                {"gains": one.gains} if one.gains else {}
-            )
-        if best := baselines.get(BEST_CLASSICAL):
-            controllers[BEST_CLASSICAL]["kind"] = best.kind
-            change_percent, change_interval = change(own, best.trajectories, "blade_del")
-            controllers["policy"]["against_best_classical_percent"] = change_percent
-            controllers["policy"]["against_best_classical_interval"] = change_interval
-        results = {
-            "test_episodes": len(self.test),
-            "controllers": controllers,
-            "classical_curve": [one.as_point() for one in sorted(classical, key=lambda one: one.travel)],
-        }
+        self._tune_with(compute)
+        config = self.config
+        searched = None
+        if config.training.algorithm == "es" and config.evaluation.baselines:
+            rounds = curve[-1]["iteration"] if curve else None
+            searched = self.tuner.searched_alike(config.training.envs or self.default_num_envs(), rounds)
+        with closing(self._simulators(compute, max(len(self.test), len(self.validation)))) as simulators:
+            comparison = Comparison(self.scenario, config.evaluation, self.tuner, simulators)
+            results, trajectories = comparison.run(make_policy, self.test, self.validation, searched)
+        if vector is not None:
+            results["controllers"]["policy"]["gains"] = named(vector)
         say("Drawing the report")
-        trajectories = {"policy": own} | {name: one.trajectories for name, one in baselines.items()}
         ratings = self.scenario.machine.rotor.ratings
         return make_report(results, self.describe(), curve, self.test, trajectories, ratings)
-
-    def _run_test(self, simulators: Simulators, name: str, make_controller: MakeController) -> Trajectories:
-        say(f"  {name} on {len(self.test)} test episodes")
-        return roll_out(
-            simulators, self.test, self.config.evaluation, make_controller, self.config.env.reward
-        )
-
-    def _run_baselines(self, simulators: Simulators) -> dict[str, Classical]:
-        found = {"cpc": Classical("cpc", {}, self._run_test(simulators, "cpc", lambda _: Collective()))}
-        for name in ("ipc", *self.config.evaluation.baselines):
-            gains = self.ipc_gains if name == "ipc" else self.ipc_2p_gains
-            named = {one.name: row.tolist() for one, row in zip(fields(Gains), gains.T, strict=True)}
-            trajectories = self._run_test(simulators, name, ipc_controllers(self.scenario, gains))
-            found[name] = Classical(name, named, trajectories)
-        return found
-
-    def _run_curve(self, simulators: Simulators, travel: float, ipc_travel: float) -> list[Classical]:
-        def test(vector: Floats) -> Classical:
-            trajectories = self._run_test(simulators, "blade-pd", pd_controllers(self.scenario, vector))
-            return Classical("blade-pd", ClassicalGains.of(vector).model_dump(), trajectories)
-
-        settings = self.config.evaluation
-        search = ClassicalSearch(self.scenario, settings, self.ipc_gains)
-        starts = [as_vector(self.ipc_2p_gains)]
-        known = []
-        if base := self.config.env.residual_on:  # The policy must at least beat what it was built on.
-            starts.append(base.as_vector())
-            known.append(test(base.as_vector()))
-        return known + trace_curve(search, starts, test, travel, ipc_travel, 2 * settings.tuning_rounds)
 
     def _held_out(self, split: HeldOut, count: int) -> Inflow:
         rng = held_out_rng(split, self.config.evaluation.seed)

@@ -142,7 +142,7 @@ class YawConfig(SiteConfig):
             )
         if exploration != "oscillating":
             return self
-        if self.training.is_off_policy:
+        if self.training.is_off_policy or self.training.algorithm == "es":
             raise ValueError(f"training.exploration: oscillating is not for {self.training.algorithm}")
         fewest_steps = 3 * env.yaw_limit / env.largest_turn
         if not self.fragment_steps == env.episode_steps >= fewest_steps:

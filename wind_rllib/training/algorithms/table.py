@@ -16,6 +16,7 @@ ALGORITHMS = {
     "reinforce": "wind_rllib.training.algorithms.on_policy:Reinforce",
     "sac": "wind_rllib.training.algorithms.off_policy:SAC",
     "td3": "wind_rllib.training.algorithms.off_policy:TD3",
+    "es": "wind_rllib.training.algorithms.evolution:ES",
     "fitted-q": "wind_rllib.training.algorithms.fitted_q:FittedQ",
 }
 

@@ -20,6 +20,8 @@ Nodes = list[tuple[Bundle, int]]  # the resources of each kind of node, and how 
 ACTORS_MODULE = "wind_rllib.training.algorithms.base"
 CONFIG_OPTION = "--autoscaling-config"
 
+MOST_SEARCH_SLOTS = 256  # the simulators that a search asks of a pool whose size it does not know
+
 # For `training.workers: auto`.
 MOST_WORKERS = 16  # the batch grows with them, and a much larger one is unlikely to repay its cores
 WORKER_BYTES = 2**30
@@ -46,6 +48,9 @@ def envs_per_runner(task: AnyTask, runner: int) -> int:
         runner: The runner's index, from 1. The driver's own runner is 0, and has as many as the first.
     """
     config = task.config
+    if config.training.algorithm == "es":  # each runs whole rounds' episodes, in its share of any pool
+        pool = config.remote.workers or (MOST_SEARCH_SLOTS if config.remote.broker else 0)
+        return -(-pool // max(config.training.env_runners, 1)) or episodes_of_a_round(task)
     if config.remote.workers:
         usual = config.remote.workers // 2  # the other half is resetting
     else:
@@ -55,10 +60,16 @@ def envs_per_runner(task: AnyTask, runner: int) -> int:
     return total // runners + (max(runner, 1) <= total % runners)
 
 
+def episodes_of_a_round(task: AnyTask) -> int:
+    """Count the episodes that each candidate of evolution strategies meets."""
+    return task.config.training.envs or task.default_num_envs()
+
+
 def with_workers(config: ConfigT) -> ConfigT:
     """Give the config with a number in place of `training.workers: auto`, so that a stored run repeats.
 
     It is the number of free cores, unless the run is short, is a sweep, or has placed its work by other keys.
+    Evolution strategies get env runners instead.
     """
     training = config.training
     if training.workers != "auto":
@@ -70,8 +81,11 @@ def with_workers(config: ConfigT) -> ConfigT:
     is_placed = (
         training.env_runners or training.learners or training.gpus_per_learner or config.remote.is_used
     )
-    workers = 1 if is_short or is_placed or config.sweep else min(max(_free_cores(), 1), MOST_WORKERS)
-    return changed_config(config, {"training.workers": workers})
+    cores = 1 if is_short or is_placed or config.sweep else max(_free_cores(), 1)
+    if training.algorithm == "es" and cores > 1:
+        runners = min(cores, training.population * (training.envs or 1))
+        return changed_config(config, {"training.workers": 1, "training.env_runners": runners})
+    return changed_config(config, {"training.workers": min(cores, MOST_WORKERS)})
 
 
 def warm_up(config: Config) -> None:

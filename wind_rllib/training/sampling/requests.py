@@ -17,8 +17,6 @@ def sample_remotely(
 ) -> list[tuple[Batch, SampleSummary]]:
     """Sample on the healthy remote runners, which also take the share of those that are lost.
 
-    A runner that fails or hangs is ended. Ray starts it again, and RLlib takes it back once it answers.
-
     Args:
         runners: The algorithm's `EnvRunnerGroup`.
         config: The algorithm's `AlgorithmConfig`.
@@ -27,6 +25,29 @@ def sample_remotely(
 
     Returns:
         What each runner that answered has sampled, in their order. It is empty if none did.
+    """
+    if not (healthy := healthy_runners(runners)):
+        return []
+    request = {
+        "plan": plan,
+        "weights": ray.put(weights) if len(healthy) > 1 else weights,
+        "shares": round(config.num_env_runners / len(healthy)),
+    }
+    return list(ask(runners, config, "sample", dict.fromkeys(healthy, request)).values())
+
+
+def healthy_runners(runners: Any) -> list[int]:
+    """Give the numbers of an `EnvRunnerGroup`'s remote runners that are taken to be alive."""
+    return runners._worker_manager.healthy_actor_ids()
+
+
+def ask(runners: Any, config: Any, method: str, requests: dict[int, dict[str, Any]]) -> dict[int, Any]:
+    """Call a method that returns a tuple on some healthy runners, each with its own keyword arguments.
+
+    A runner that fails or hangs is ended. Ray starts it again, and RLlib takes it back once it answers.
+
+    Returns:
+        The answers that came, by runner and in their order.
 
     Raises:
         InputError: If the user's own code is at fault.
@@ -34,14 +55,13 @@ def sample_remotely(
         OSError: If a runner is lost, and the config neither restarts nor ignores lost runners.
     """
     manager = runners._worker_manager  # the group's own methods do not tell which runner failed
-    if not (healthy := manager.healthy_actor_ids()):
-        return []
-    request = {
-        "plan": plan,
-        "weights": ray.put(weights) if len(healthy) > 1 else weights,
-        "shares": round(config.num_env_runners / len(healthy)),
-    }
-    results = manager.foreach_actor("sample", kwargs=request, timeout_seconds=config.sample_timeout_s)
+    healthy = list(requests)
+    results = manager.foreach_actor(
+        [method] * len(healthy),
+        kwargs=list(requests.values()),
+        remote_actor_ids=healthy,
+        timeout_seconds=config.sample_timeout_s,
+    )
     answers = {result.actor_id: result.get() for result in results}
     for index in healthy:
         answer = answers.get(index)
@@ -58,7 +78,7 @@ def sample_remotely(
         manager.set_actor_state(index, healthy=False)
         if answer is None or isinstance(answer, RayTaskError):
             ray.kill(manager.actors()[index], no_restart=False)
-    return [answers[index] for index in healthy if isinstance(answers.get(index), tuple)]
+    return {index: answers[index] for index in healthy if isinstance(answers.get(index), tuple)}
 
 
 def end_unhealthy(runners: Any) -> None:

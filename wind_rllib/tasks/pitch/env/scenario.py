@@ -59,6 +59,11 @@ class PitchScenario:
         speed = np.interp((np.arange(count) + 0.5) / count, (0, 1), self.wind.speed)
         return self._inflow(speed, np.resize(self.wind.yaw, count), rng, first_seed)
 
+    def stratified(self, rng: np.random.Generator, count: int) -> Inflow:
+        """Draw the wind of `count` training episodes, each from its own part of the range of speeds."""
+        speed = np.interp((np.arange(count) + rng.random(count)) / count, (0, 1), self.wind.speed)
+        return self._inflow(speed, rng.choice(self.wind.yaw, count), rng, 0)
+
     def episode(self, seed: int, options: Arrays) -> tuple[Inflow, int]:
         """Give the wind and the number of steps that one simulator's `reset` asks for."""
         if not options:

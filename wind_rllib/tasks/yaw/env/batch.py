@@ -34,6 +34,9 @@ class _Farms(BatchEnv):
             return delayed_credit(rewards, observations, run, gamma)
         return credit(settings.credit, np.concatenate(rewards), observations).reshape(rewards.shape), complete
 
+    def step_without_noise(self, action: Floats) -> Transition:
+        return self.step(action, np.zeros_like(action))  # against itself, a policy would never gain
+
     def guide(self, rng: np.random.Generator, learning: Bools, progress: float) -> Guide | None:
         if self._exploration != "oscillating" or progress >= OSCILLATING_UNTIL:
             return None
