@@ -21,6 +21,7 @@ from wind_rllib.remote.supervisor import Supervisor
 from wind_rllib.remote.worker import Job
 
 sys.path.append(str(ROOT / "tests"))
+from light_workers import light_workers
 from toys import Counter
 
 RNG = np.random.default_rng(0)
@@ -116,6 +117,67 @@ def steps():
     row(taken, f"{seconds:.1f} s", lost)
 
 
+@contextmanager
+def light_pool(workers, processes, **settings):
+    """A client with a slot for each worker, and its pool. All have the usual time-outs."""
+    with ExitStack() as held:
+        _, endpoint = held.enter_context(started("broker", "--bind", "tcp://127.0.0.1:0"))
+        for _ in range(processes):
+            held.enter_context(light_workers(endpoint, workers // processes, **settings))
+        pool = Pool(endpoint, None, RemoteSettings())
+        yield held.enter_context(closing(pool.simulators("counter", workers))), pool
+
+
+def fill_up(client):
+    while client.fill(RNG) is not None and not client.live.all():
+        time.sleep(0.1)
+
+
+def scale():
+    """one sampler steps simulators that sleep for 1 s a step, in episodes of 10 steps"""
+    header("Simulators", "Samples a second", "Share of the ideal, %")
+    for workers in (1, 16, 256):
+        with light_pool(workers, -(-workers // 64), steps=10, step_seconds=1.0) as (client, _):
+            fill_up(client)
+            (taken, _), seconds = timed(partial(sample, client, 30))
+        row(workers, f"{taken / seconds:.1f}", f"{100 * taken / seconds / workers:.0f}")
+
+
+def overload():
+    """five minutes of 2,000 simulators beside two busy processes, in episodes of 20 steps"""
+    workers = 2000
+    with ExitStack() as held:
+        for _ in range(2):
+            held.callback(
+                held.enter_context(subprocess.Popen([sys.executable, "-c", "while True: pass"])).kill
+            )
+        client, pool = held.enter_context(light_pool(workers, 4, steps=20))
+        _, filling = timed(partial(fill_up, client))
+        end, counts, lost = time.monotonic() + 300, [], 0
+        while time.monotonic() < end:
+            client.fill(RNG)
+            counts.append(client.live.sum())
+            lost += client.step({"add": np.ones(workers)}).lost.sum()
+        _, refilling = timed(partial(fill_up, client))
+        census = pool.census(60)
+    header(
+        "Full after",
+        "Steps",
+        "Mean simulators in a step",
+        "Episodes lost",
+        "Counted as lost",
+        "Full again after",
+    )
+    row(
+        f"{filling:.0f} s",
+        len(counts),
+        f"{np.mean(counts):,.0f}",
+        lost,
+        census.workers_lost,
+        f"{refilling:.0f} s",
+    )
+
+
 def faults():
     """`pitch-remote` on a pool of 9 started elsewhere; in mid-run 3 workers and the broker are killed"""
     small = [
@@ -162,4 +224,4 @@ def faults():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, resets, steps, faults)
+    run_parts(__doc__, resets, steps, scale, overload, faults)

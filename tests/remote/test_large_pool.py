@@ -1,14 +1,13 @@
 """Pools beyond the default limits on sockets and open files, and brokers that come and go."""
 
 import resource
-import subprocess
-import sys
 import time
 from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 from helpers import running_broker, until
+from light_workers import light_workers
 
 from wind_rllib.remote import connection
 from wind_rllib.remote.client import Pool
@@ -16,37 +15,6 @@ from wind_rllib.remote.network import Keys, Network
 from wind_rllib.remote.settings import RemoteSettings
 
 pytestmark = pytest.mark.slow
-# Many workers in one process, each with its own port and lease, under the usual limit of 1,024 open files.
-# Each sends a heartbeat only when its state changes, which leaves the cores to the steps.
-LIGHT_WORKERS = """
-import resource, sys
-import zmq
-sys.path[:] = sys.argv[4:]
-from toys import Counter
-from wind_rllib.remote import connection, network
-from wind_rllib.remote.lease import LeasedSimulator
-from wind_rllib.remote.wire import Heartbeat, encode
-
-network.SILENCE = connection.FIRST_REOPEN = float(sys.argv[3])
-resource.setrlimit(resource.RLIMIT_NOFILE, (1024, resource.getrlimit(resource.RLIMIT_NOFILE)[1]))
-sockets, poller, workers = network.Network(None), zmq.Poller(), {}
-for _ in range(int(sys.argv[2])):
-    socket, endpoint = sockets.bind("tcp://127.0.0.1:0")
-    workers[socket] = endpoint, LeasedSimulator(Counter(steps=3)), connection.Connection(sockets, sys.argv[1])
-    poller.register(socket, zmq.POLLIN)
-announced = {}
-while True:
-    for endpoint, worker, broker in workers.values():
-        if worker.state == Heartbeat.RESETTING:
-            worker.reset()
-        fields = {"state": worker.state, "ticket": worker.ticket, "holder": worker.holder}
-        if announced.get(endpoint) != fields:
-            if broker.post(encode(0, heartbeat=fields | {"endpoint": endpoint, "kind": "counter"})):
-                announced[endpoint] = fields
-    for socket, _ in poller.poll(200):
-        sender, *frames = socket.recv_multipart()
-        socket.send_multipart([sender, workers[socket][1].answer(frames)])
-"""
 PATIENCE = 180.0  # seconds, in place of time-outs that a busy machine would exceed with so many workers
 TIME_OUTS = [
     "broker.CLAIM_SECONDS",
@@ -71,8 +39,9 @@ def test_one_client_steps_two_thousand_simulators(monkeypatch):
         held.callback(resource.setrlimit, resource.RLIMIT_NOFILE, limits)
         endpoint = held.enter_context(running_broker())
         for _ in range(2):
-            words = [sys.executable, "-c", LIGHT_WORKERS, endpoint, str(count // 2), str(PATIENCE), *sys.path]
-            held.callback(held.enter_context(subprocess.Popen(words)).kill)
+            # A heartbeat only at each change of state leaves the cores to the steps.
+            seldom = {"heartbeat_seconds": 1e9, "patience": PATIENCE}
+            held.enter_context(light_workers(endpoint, count // 2, steps=3, **seldom))
         pool = Pool(endpoint, None, RemoteSettings(step_seconds=PATIENCE))
         client = held.enter_context(closing(pool.simulators("counter", count)))
         assert until(lambda: client.fill(np.random.default_rng(0)) is not None and client.live.all(), 180)

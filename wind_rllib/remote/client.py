@@ -16,14 +16,15 @@ from wind_rllib.arrays import Arrays, Bools
 from wind_rllib.errors import InputError
 from wind_rllib.files.recording import recording
 from wind_rllib.progress import Throttle, say
-from wind_rllib.remote.connection import Connection
+from wind_rllib.remote.connection import RECONNECT_SECONDS, Connection, flush_all
 from wind_rllib.remote.network import Keys, Network, check_endpoint
 from wind_rllib.remote.settings import RemoteSettings
 from wind_rllib.remote.simulators import Ends, Simulators, row_of
-from wind_rllib.remote.wire import Protobuf, Refused, encode, packed, unpacked
+from wind_rllib.remote.wire import Error, Protobuf, Refused, encode, packed, unpacked
 
 RENEW_SECONDS = 1.0
 ANSWER_SECONDS = 3.0  # for what needs no simulating
+LONGEST_ANSWER = 24.0  # seconds, for a broker or for claims on an overloaded machine
 MOST_CLAIMS = 128  # at once, so that all are connected and claimed before their grants run out
 MOST_FAILURES_IN_A_ROW = 100  # beyond the number of slots, with no step that succeeded
 
@@ -141,6 +142,12 @@ class RemoteSimulators(Simulators):
         self._name = uuid.uuid4().hex
         self._leases: dict[int, _Lease] = {}  # by slot
         self._idle: dict[str, Connection] = {}  # by endpoint, between leases
+        self._swept_at = 0.0  # when those of workers that have gone were last closed
+        self._absent: set[str] = set()  # the idle endpoints that were not there then
+        self._claimed: dict[str, int] = {}  # by endpoint, the last ticket that we were given an episode for
+        self._asked_at: float | None = None  # of a request for workers that is still unanswered
+        self._broker_seconds = 0.0  # that the last one took
+        self._claim_seconds = ANSWER_SECONDS
         self._closing = threading.Event()
         self._is_closed = False
         self._renewer = threading.Thread(target=self._renew_leases, daemon=True)
@@ -168,6 +175,8 @@ class RemoteSimulators(Simulators):
                 raise PoolError(
                     f"No {self._kind} simulator of the pool at {self._pool.broker} became ready within "
                     f"remote.reset_seconds ({self._pool.settings.reset_seconds:g} s)."
+                    + f" The last one that was tried: {self._last_failure}"
+                    * bool(self._last_failure)
                 )
             if throttle.due():
                 say("  waiting for a simulator to become ready")
@@ -208,44 +217,84 @@ class RemoteSimulators(Simulators):
             self._network.close()
 
     def _lease_free_slots(self) -> None:
+        self._close_absent()
         free = np.flatnonzero(~self.live).tolist()
         for first in range(0, len(free), MOST_CLAIMS):
-            # With episodes to get on with, a broker that is away is not waited for.
-            if self.live.any() and not self._broker.is_connected():
-                return
             slots = free[first : first + MOST_CLAIMS]
-            request = {"client": self._name, "kind": self._kind, "count": len(slots)}
-            reply = self._broker.ask(ANSWER_SECONDS, acquire=request)
-            claims = {}
-            for slot, grant in zip(slots, reply.grants.grants if reply else [], strict=False):
-                # Leases share no socket: a worker may be granted while a slot still has its expired lease.
-                idle = self._idle.pop(grant.endpoint, None)
-                self._leases[slot] = _Lease(idle or Connection(self._network, grant.endpoint), grant.ticket)
-                self.live[slot] = True
-                claims[slot] = {"client": self._name}
-            self._call("claim", claims, ANSWER_SECONDS)
-            if len(claims) < len(slots):
+            grants = self._acquire(len(slots))
+            # The broker may not have heard yet that we took a worker, and grant its ticket again.
+            new = [grant for grant in grants if self._claimed.get(grant.endpoint) != grant.ticket]
+            self._claim(dict(zip(slots, new, strict=False)))
+            if len(grants) < len(slots):
                 return
+
+    def _acquire(self, count: int) -> list[Protobuf]:
+        """A request that is answered late is kept open, so that its grants are not wasted."""
+        now = time.monotonic()
+        # With episodes to get on with, a broker that is away or slow is waited for once at most.
+        is_busy = self.live.any()
+        if is_busy and not self._broker.is_connected():
+            return []
+        wait = 0.0 if is_busy else ANSWER_SECONDS
+        if self._asked_at is None:
+            request = {"client": self._name, "kind": self._kind, "count": count}
+            self._broker.send(self._broker_seconds, acquire=request)  # Retries would add to its backlog.
+            self._asked_at, wait = now, ANSWER_SECONDS
+        if (reply := self._broker.receive(now + wait)) is None:
+            return []
+        self._broker_seconds = min(time.monotonic() - self._asked_at, LONGEST_ANSWER / 2)
+        self._asked_at = None
+        return list(reply.grants.grants)
+
+    def _claim(self, grants: dict[int, Protobuf]) -> None:
+        """If no claim is answered in time, the machine may be overloaded, and the next get twice as long."""
+        for slot, grant in grants.items():
+            # Leases share no socket: a worker may be granted while a slot still has its expired lease.
+            idle = self._idle.pop(grant.endpoint, None)
+            self._leases[slot] = _Lease(idle or Connection(self._network, grant.endpoint), grant.ticket)
+            self.live[slot] = True
+        began = time.monotonic()
+        self._call("claim", {slot: {"client": self._name} for slot in grants}, self._claim_seconds)
+        if taken := {grant.endpoint: grant.ticket for slot, grant in grants.items() if self.live[slot]}:
+            self._claimed |= taken
+            self._claim_seconds = min(
+                self._claim_seconds, max(ANSWER_SECONDS, 2 * (time.monotonic() - began))
+            )
+        elif time.monotonic() - began > self._claim_seconds:
+            self._claim_seconds = min(2 * self._claim_seconds, LONGEST_ANSWER)
+
+    def _close_absent(self) -> None:
+        if time.monotonic() - self._swept_at > LONGEST_ANSWER:
+            self._swept_at = time.monotonic()
+            absent = {endpoint for endpoint, one in self._idle.items() if not one.is_connected()}
+            for endpoint in absent & self._absent:
+                self._idle.pop(endpoint).close()
+                self._claimed.pop(endpoint, None)
+            self._absent = absent
 
     def _call(self, name: str, bodies: dict[int, dict[str, Any]], seconds: float) -> Ends:
         """Every request is sent before any reply is waited for."""
         ends = Ends.none(len(self.live))
-        deadline = time.monotonic() + seconds
+        began = time.monotonic()
         for slot, body in bodies.items():
             connection, ticket = self._leases[slot]
             connection.send(**{name: body | {"ticket": ticket}})
+        flush_all([self._leases[slot].connection for slot in bodies], began + min(RECONNECT_SECONDS, seconds))
         for slot in bodies:
-            reply = self._leases[slot].connection.receive(deadline)
+            reply = self._leases[slot].connection.receive(began + seconds, seconds * (name == "claim"))
             failure = self._store_outcome(slot, reply)
             if reply is None or failure:
                 ends.lost[slot] = True
-                self._failures += 1
+                # A claim that is late, or that another client won, says nothing of the simulator.
+                self._failures += name != "claim" or bool(reply and reply.error.code != Error.NO_LEASE)
                 self._last_failure = failure
             else:
                 ends.terminated[slot] = reply.outcome.terminated
                 ends.truncated[slot] = reply.outcome.truncated
         for slot in np.flatnonzero(ends.over).tolist():
-            self._end_lease(slot, lost=ends.lost[slot])
+            if ends.lost[slot]:  # If this is lost too, the broker ends the lease, as we no longer list it.
+                self._send_release(slot)
+            self._end_lease(slot)
         if self._failures > len(self.live) + MOST_FAILURES_IN_A_ROW:
             raise PoolError(f"The pool's simulators fail every time. The last one: {self._last_failure}")
         return ends
@@ -271,32 +320,33 @@ class RemoteSimulators(Simulators):
 
     def _release(self, slots: list[int]) -> None:
         for slot in slots:
-            connection, ticket = self._leases[slot]
-            connection.send(release={"ticket": ticket})
+            self._send_release(slot)
         deadline = time.monotonic() + ANSWER_SECONDS
         for slot in slots:
             self._leases[slot].connection.receive(deadline)
             self._end_lease(slot)
 
-    def _end_lease(self, slot: int, lost: bool = False) -> None:
-        """Frees the slot, and keeps the socket for the worker's next lease unless it was lost."""
-        connection, ticket = self._leases.pop(slot)
+    def _send_release(self, slot: int) -> None:
+        connection, ticket = self._leases[slot]
+        connection.send(release={"ticket": ticket, "client": self._name})
+
+    def _end_lease(self, slot: int) -> None:
+        """Frees the slot, and keeps the socket for the worker's next lease."""
+        connection = self._leases.pop(slot).connection
         self.live[slot] = False
-        if lost:
-            # A worker that was only late would otherwise stay leased to us for as long as we live.
-            connection.send(release={"ticket": ticket})
-            connection.close(ANSWER_SECONDS)
-        elif connection.endpoint in self._idle:
+        if self._idle.setdefault(connection.endpoint, connection) is not connection:
             connection.close()
-        else:
-            self._idle[connection.endpoint] = connection
+
+    def _renewal(self) -> bytes:
+        held = {"tickets": [lease.ticket for lease in self._leases.copy().values()]}
+        return encode(0, acquire={"client": self._name, "kind": self._kind, "held": held})
 
     def _renew_leases(self) -> None:
         """Leases last while the broker hears this, however long the learner takes between two steps."""
         with closing(Connection(self._network, self._pool.broker)) as broker:
             while not self._closing.is_set():
                 if broker.is_connected(100):
-                    broker.post(encode(0, acquire={"client": self._name, "kind": self._kind}))
+                    broker.post(self._renewal())
                     self._closing.wait(RENEW_SECONDS)
                 for _ in broker.waiting_replies():
                     pass

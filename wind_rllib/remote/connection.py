@@ -1,5 +1,6 @@
 """Requests to one peer and its replies, with retries and reconnection."""
 
+import itertools
 import time
 from collections.abc import Iterator
 from contextlib import suppress
@@ -11,9 +12,12 @@ from wind_rllib.remote.network import Network
 from wind_rllib.remote.wire import Protobuf, Refused, decode, encode
 
 POLL_MILLISECONDS = 50
-FIRST_RETRY = 2.0  # seconds; it doubles
+FIRST_RETRY, LONGEST_RETRY = 2.0, 60.0  # seconds; it doubles
 RECONNECT_SECONDS = 2.0  # for a peer that has gone to come back
 FIRST_REOPEN, LONGEST_REOPEN = 3.0, 24.0  # seconds without the peer, before the socket is replaced
+
+# For all connections, since a worker takes a number that it has just answered for a retry.
+_SEQUENCES = itertools.count(1)
 
 
 class Connection:
@@ -60,41 +64,54 @@ class Connection:
         self.send(**body)
         return self.receive(time.monotonic() + seconds)
 
-    def send(self, **body: Any) -> None:
-        """Send a request without waiting. `body` is one field of `Message`, such as `census={}`."""
-        self._sequence += 1
+    def send(self, usual_seconds: float = 0.0, **body: Any) -> None:
+        """Send a request without waiting.
+
+        Args:
+            usual_seconds: How long the peer takes to answer. It is not asked again before twice that.
+            **body: One field of `Message`, such as `census={}`.
+        """
+        self._sequence = next(_SEQUENCES)
         self._asked_at = time.monotonic()
+        self._retry_after = max(FIRST_RETRY, 2 * usual_seconds)
         self._request = encode(self._sequence, **body)
         self._sent = self.post(self._request)
 
-    def receive(self, deadline: float) -> Protobuf | None:
-        """Wait for the reply to the last request, and send that again if need be.
+    def flush(self) -> bool:
+        """Send the last request if the peer has come since. Returns whether it is sent."""
+        self._sent = self._sent or self.post(self._request)
+        return self._sent
+
+    def receive(self, deadline: float, patience: float = 0.0) -> Protobuf | None:
+        """Wait for the reply to the last request, and send that again if need be. It may be called again.
 
         Args:
             deadline: When to give up, by `time.monotonic`.
+            patience: The seconds to wait for a peer that is not there, if more than the usual.
 
         Returns:
             The `Message`, or None if the peer is gone or too late.
         """
-        retry_after = FIRST_RETRY
         last_connected = self._asked_at
         while True:
-            if not self._sent and self.is_connected(POLL_MILLISECONDS):
-                self._sent = self.post(self._request)
+            is_late = time.monotonic() > deadline
+            if not self._sent and self.is_connected(0 if is_late else POLL_MILLISECONDS):
+                self.flush()
             with suppress(zmq.Again, Refused):
-                reply = decode(self._socket.recv_multipart())
+                reply = decode(self._socket.recv_multipart(zmq.NOBLOCK if is_late else 0))
                 if reply.sequence == self._sequence:
                     return reply
+                continue
             now = time.monotonic()
             if self.is_connected():
                 last_connected = now
             else:
                 self._sent = False
-            if now > deadline or now - last_connected > RECONNECT_SECONDS:
-                return None
-            if now - self._asked_at > retry_after:
+            if now - self._asked_at > self._retry_after:
                 self._sent = False
-                retry_after *= 2
+                self._retry_after += min(self._retry_after, LONGEST_RETRY)
+            if is_late or now - last_connected > max(RECONNECT_SECONDS, patience):
+                return None
 
     def post(self, frame: bytes) -> bool:
         """Send an encoded message once, with no retry. Returns whether the peer was there to take it."""
@@ -110,11 +127,17 @@ class Connection:
             with suppress(zmq.Again, Refused):
                 yield decode(self._socket.recv_multipart())
 
-    def close(self, seconds: float = 0.0) -> None:
-        """Close the socket without waiting. What is still unsent after `seconds` is dropped."""
-        self._socket.close(linger=int(1000 * seconds))
+    def close(self) -> None:
+        """Close the socket, and drop what is unsent."""
+        self._socket.close()
 
     def _open(self) -> None:
         self._socket = self._network.connect(self.endpoint)
         self._socket.rcvtimeo = POLL_MILLISECONDS
         self._absent_since = None
+
+
+def flush_all(connections: list[Connection], deadline: float) -> None:
+    """Send each one's last request as soon as its peer is there, so that new peers answer side by side."""
+    while (connections := [one for one in connections if not one.flush()]) and time.monotonic() < deadline:
+        time.sleep(0.001)

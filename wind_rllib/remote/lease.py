@@ -75,10 +75,11 @@ class LeasedSimulator:
                 raise Refused(Error.MALFORMED, "A worker takes a Claim, a Reset, a Step or a Release.")
             body = getattr(request, name)
             last = self._answered.get(body.ticket, _Answered())
-            if sequence == last.sequence and (name != "claim" or body.client == last.client):
+            if sequence == last.sequence and getattr(body, "client", "") in (last.client, ""):
                 return last.reply
             needed_state = Heartbeat.READY if name == "claim" else Heartbeat.LEASED
-            if body.ticket != self.ticket or self.state != needed_state:
+            is_anothers = name == "release" and body.client not in ("", self.holder)
+            if body.ticket != self.ticket or self.state != needed_state or is_anothers:
                 raise Refused(Error.NO_LEASE, "This ticket holds no lease here.")
             if sequence < last.sequence:
                 raise Refused(Error.OUT_OF_ORDER, f"Request {sequence} comes after request {last.sequence}.")
