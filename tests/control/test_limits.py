@@ -16,6 +16,8 @@ from wind_rllib.control.classical import Baselines, Tuning
 from wind_rllib.control.deployed import FieldController
 from wind_rllib.control.settings import FieldEnvSettings, PhysicsSettings
 from wind_rllib.control.site import Site
+from wind_rllib.core.config.save import save_config
+from wind_rllib.tasks.loading import load_config
 
 ROW = wr.Farm.load("row-4", uncontrolled=["2"])
 LIMITS = {
@@ -111,3 +113,12 @@ def test_the_gymnasium_environment_keeps_to_the_limits():
 def test_limits_that_cannot_work_are_refused(preset, override, message):
     with pytest.raises(wr.InputError, match=message):
         task_of(preset, override)
+
+
+def test_limits_with_a_point_in_their_keys_are_stored_and_replaced_whole(tmp_path):
+    words = ["env.yaw_limit_by_speed={10: 20, 13.5: 0}", "env.yaw_limit_by_turbine={WTG.01: 5}"]
+    save_config(tmp_path, load_config("field", words))
+    stored = load_config(tmp_path / "config.yaml").env
+    assert stored.yaw_limit_by_speed == {10: 20, 13.5: 0} and stored.yaw_limit_by_turbine == {"WTG.01": 5}
+    changed = load_config(tmp_path / "config.yaml", ["env.yaw_limit_by_speed={8: 10}"]).env
+    assert changed.yaw_limit_by_speed == {8: 10}

@@ -6,7 +6,10 @@ from typing import Any
 Flat = dict[str, Any]  # values by dotted key
 
 # The keys inside these values are the user's own, not keys of the config.
-WHOLE_VALUES = ("sweep.search", "sweep.variants", ".arguments", "sensors.northing")
+WHOLE_VALUES = (
+    "sweep.search", "sweep.variants", ".arguments", "sensors.northing",
+    "env.yaw_limit_by_speed", "env.yaw_limit_by_turbine",
+)  # fmt: skip
 DEEPEST = 3  # levels of sections; a dictionary below them is a value
 
 
