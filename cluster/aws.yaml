@@ -55,6 +55,7 @@ available_node_types:
     resources: {CPU: 4, GPU: 1}
     node_config:
       InstanceType: g6.xlarge
+      ImageId: YOUR_IMAGE_WITH_DOCKER_AND_GPU_DRIVERS # the driver of Ray's default may be too old for our torch
       InstanceMarketOptions: {MarketType: spot}
       IamInstanceProfile: *worker
       NetworkInterfaces: *private

@@ -8,6 +8,16 @@ spec:
   entrypoint: python -m wind_rllib.run horns-rev training.workers=8 --out /runs/horns-rev --resume
   shutdownAfterJobFinishes: true
   backoffLimit: 2
+  submitterPodTemplate: # KubeRay's own has no secret to pull our image with
+    spec:
+      restartPolicy: Never
+      securityContext: &user {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
+      imagePullSecrets: &registry [{name: wind-rllib-registry}]
+      containers:
+        - name: submitter
+          image: YOUR_REGISTRY/wind-rllib:0.1.0
+          resources:
+            limits: {cpu: "1", memory: 1Gi}
   rayClusterSpec:
     rayVersion: "2.61.0"
     enableInTreeAutoscaling: true
@@ -18,8 +28,8 @@ spec:
       rayStartParams: {num-cpus: "2", disable-usage-stats: "true"}
       template:
         spec:
-          securityContext: &user {runAsNonRoot: true, runAsUser: 1000, fsGroup: 1000}
-          imagePullSecrets: &registry [{name: wind-rllib-registry}]
+          securityContext: *user
+          imagePullSecrets: *registry
           containers:
             - name: head
               image: YOUR_REGISTRY/wind-rllib:0.1.0

@@ -17,7 +17,9 @@ RAY_AUTH_TOKEN=$(python -c "import secrets; print(secrets.token_hex(32))")
 export RAY_AUTH_MODE=token RAY_AUTH_TOKEN RAY_ADDRESS="$head_ip:$port" RAY_USAGE_STATS_ENABLED=0 OMP_NUM_THREADS=1
 
 start() {
-  srun --nodes=1 --ntasks=1 --nodelist="$1" ray start --block --num-cpus="$SLURM_CPUS_PER_TASK" "${@:2}" &
+  # Since Slurm 22.05 a step does not always inherit the job's cores.
+  srun --nodes=1 --ntasks=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" --nodelist="$1" \
+    ray start --block --num-cpus="$SLURM_CPUS_PER_TASK" "${@:2}" &
 }
 
 await_nodes() {

@@ -61,8 +61,10 @@ def test_kuberay_files_have_valid_pods_and_are_understood_by_rays_autoscaler(nam
 
     spec = content(f"cluster/{name}.yaml")["spec"]
     cluster = spec.get("rayClusterSpec", spec)
-    for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"]):
-        pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "node"}} | group["template"]
+    templates = [group["template"] for group in (cluster["headGroupSpec"], *cluster["workerGroupSpecs"])]
+    for template in templates + ([spec["submitterPodTemplate"]] if name == "rayjob" else []):
+        pod = {"apiVersion": "v1", "kind": "Pod", "metadata": {"name": "node"}} | template
+        assert pod["spec"]["imagePullSecrets"]
         kubernetes_validate.validate(pod, kubernetes_validate.utils.latest_version(), strict=True)
         assert pod["spec"]["securityContext"]["runAsNonRoot"]
     kinds = _derive_autoscaling_config_from_ray_cr(
@@ -130,3 +132,9 @@ def test_a_gpu_must_be_where_the_learner_is(monkeypatch):
     resources.check_run(load_config("smoke", ["training={gpus_per_learner: 1, learners: 1}"]))
     with pytest.raises(wr.InputError, match="the driver would learn, and its machine has no GPU"):
         resources.check_run(load_config("smoke", ["training.gpus_per_learner=1"]))
+
+
+@pytest.mark.parametrize("key", ["learners", "workers"])
+def test_two_learners_may_not_share_a_gpu(key):
+    with pytest.raises(wr.InputError, match=r"training.gpus_per_learner: .* NCCL"):
+        resources.check_run(load_config("smoke", [f"training={{gpus_per_learner: 0.5, {key}: 2}}"]))

@@ -53,3 +53,9 @@ def _compass(velocity, simulation):
     from dynamiks.utils.geometry import get_east_north_height
 
     return get_east_north_height(velocity.T, simulation.wind_direction, [0, 0, 0])[:2]
+
+
+def test_a_wind_that_passes_several_diameters_in_a_step_is_simulated():
+    storm = Wind(np.array(135.0), np.array(PAIR.diameter / 5), np.array(0.03))
+    means = Meandering(Dynamiks(PAIR, {}), 24, 0).advance(storm, np.zeros(2), BOTH)
+    np.testing.assert_allclose(means.speed, storm.speed, rtol=0.1)

@@ -27,6 +27,7 @@ def check(source: str | None, overrides: Sequence[str], plot: Path | None) -> No
     plot = plot and new_file(plot)
     sweep = config.sweep
     task = build_task(check_points(config, sweep)[0] if sweep else config)
+    task.check_training()
     lines = task.describe()
     figure = None
     if isinstance(task, ShowsInputs):

@@ -13,7 +13,7 @@ from wind_rllib.files.storage import Storage
 from wind_rllib.files.text import write_atomically
 from wind_rllib.optimize.table_files import zones_path
 from wind_rllib.progress import say
-from wind_rllib.tasks.deployment import Controller, Deployable, as_table_maker
+from wind_rllib.tasks.deployment import Controller, Deployable, as_table_maker, check_makes_tables
 from wind_rllib.tasks.loading import build_task, load_policy, task_class
 
 
@@ -69,6 +69,7 @@ def export(run: Place, overrides: Sequence[str], out: Path, allow_code: bool = F
         InputError: If the run has no table, any input cannot be used, or `out` exists.
     """
     with runs.open_run(run) as stored:
+        check_makes_tables(task_class(name := runs.stored_config(stored).task), name)
         config = runs.config_for_policy(stored, overrides, allow_code)
         path = runs.new_file(out)
         task = build_task(config)

@@ -55,7 +55,8 @@ def rehearse(
     runs.check_writable(out.parent)
     with runs.open_run(folder) as stored:
         config = runs.stored_config(stored, overrides)
-        runs.check_stored_code(stored, config, overrides, allow_code)
+        if config.task == "field":  # any other is refused below
+            runs.check_stored_code(stored, config, overrides, allow_code)
         server = RehearsalServer(RehearsedFarm.of(config, days, seed), speed)
 
     async def serve() -> None:

@@ -68,6 +68,11 @@ def open_output(place: Place) -> Iterator[Storage]:
     """
     name = os.fspath(place)
     storage = open_storage(name if is_uri(name) else cluster.lasting_path(Path(name)), claim=True)
+    if not is_uri(name) and cluster.ends_with_container(storage.folder):
+        notify(
+            f"{storage.folder} is on this container's own disk, and will vanish with it. Copy it out "
+            "before then, or give --out a volume or a bucket."
+        )
     try:
         with kept_code_scope():
             yield storage
@@ -113,7 +118,8 @@ def check_stored_code(
 ) -> None:
     """Deal with the code that a stored config names, other than what the caller's own overrides name.
 
-    With `allow_code`, the run's copies of that code stand for it for as long as the run is open.
+    With `allow_code`, the run's copies of that code stand for it for as long as the run is open. Without
+    it, a simulator's own code gets a notice, since such a run cannot be simulated otherwise.
 
     Raises:
         InputError: If there is such code, and it is not allowed. The message lists its keys.
@@ -126,8 +132,13 @@ def check_stored_code(
             references |= {f"sweep.search.{key}": one for one in tried if is_reference(str(one))}
     if allow_code:
         use_kept_code(run.folder, references.values())
-    else:
-        refuse_code(references, run.name)
+        return
+    refuse_code(references, run.name)
+    flat, search = flatten(config.model_dump()), config.sweep.search if config.sweep else {}
+    for key, is_code in config.simulator_code.items():
+        values = search[key].values if key in search else [flat[key]]
+        if key not in given and (named := [one for one in values if isinstance(one, str) and is_code(one)]):
+            notify(f"{run.name}: its simulator's code will be run ({key}={', '.join(named)}).")
 
 
 def config_for_policy(run: Storage, overrides: Sequence[str], allow_code: bool) -> Config:

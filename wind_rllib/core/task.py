@@ -284,8 +284,11 @@ class Task(Trainable[ConfigT, PolicyT], Evaluable[ConfigT, PolicyT]):
         Raises:
             InputError: If a setting cannot be used. The message names its key.
         """
+        check_network(self.config.network, shapes_of(self.observation_space), self.action_dimensions)
+        self._check_batch()
+
+    def _check_batch(self) -> None:
         config = self.config
-        check_network(config.network, shapes_of(self.observation_space), self.action_dimensions)
         agents = {"agents": self.num_agents}
         batch = {"training.envs": config.training.envs or 1, "training.fragment_steps": config.fragment_steps}
         check_product(batch | agents, MOST_IN_A_BATCH)

@@ -68,10 +68,16 @@ class MakesYawTables(ABC, Generic[PolicyT]):
         """
 
 
+def check_makes_tables(kind: type[AnyTask], name: str) -> None:
+    """Raise `InputError` if a task makes no yaw tables. Its class tells, so no simulator's code has run."""
+    if not issubclass(kind, MakesYawTables):
+        raise InputError(f"task: a yaw table is not for a {name} task.")
+
+
 def as_table_maker(task: AnyTask) -> MakesYawTables[Any]:
     """Return the task as one that makes yaw tables, or raise `InputError` if it makes none."""
-    if not isinstance(task, MakesYawTables):
-        raise InputError(f"task: a yaw table is not for a {task.config.task} task.")
+    check_makes_tables(type(task), task.config.task)
+    assert isinstance(task, MakesYawTables)
     return task
 
 

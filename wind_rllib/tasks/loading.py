@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 from pydantic import ValidationError
 
+from wind_rllib.core.config.keys import flatten
 from wind_rllib.core.config.load import read_config
 from wind_rllib.core.config.schema import Config
+from wind_rllib.core.limits import check_numbers
 from wind_rllib.core.task import AnyTask
 from wind_rllib.core.user_code import kept_code_scope, named_code, refuse_code, use_kept_code
 from wind_rllib.errors import InputError, hint
@@ -60,6 +62,7 @@ def build_task(config: Config) -> AnyTask:
     Raises:
         InputError: If any input cannot be used. The message names the file, key or row.
     """
+    check_numbers(flatten(config.model_dump()))
     task = task_class(config.task)(config)
     task.check()
     return task

@@ -20,6 +20,7 @@ from wind_rllib.wakes.pywake import library_turbines
 from wind_rllib.wind.conditions import Wind
 
 LONGEST_STEP = 12.0  # s; Dynamiks takes several of its own steps in one of ours
+LONGEST_TRAVEL = 1.9  # diameters in one of those; Dynamiks refuses its particles' filter from 2 on
 PARTICLE_SPACING = 1.0  # diameters
 RADIAL_POINTS = 31  # across three rotor radii
 MARCHING_STEP = 0.26  # rotor radii; jDWM's solver is stable from 25 times the square of the radial spacing
@@ -87,8 +88,7 @@ class Meandering:
 
     def __init__(self, model: Dynamiks, step_seconds: float, seed: int) -> None:
         self._farm = model.farm
-        self._substeps = int(np.ceil(step_seconds / LONGEST_STEP))
-        self._seconds = step_seconds / self._substeps
+        self._step_seconds = step_seconds
         self._seed = seed
         self._simulation: Any = None
 
@@ -133,6 +133,8 @@ class Meandering:
         from dynamiks.wind_turbines import PyWakeWindTurbines
 
         farm = self._farm
+        longest = min(LONGEST_STEP, LONGEST_TRAVEL * farm.diameter / speed)
+        self._substeps = int(np.ceil(self._step_seconds / longest))
         cell = BOX_CELL * farm.diameter
         box = MannTurbulenceField.generate(Nxyz=BOX_CELLS, dxyz=(cell,) * 3, seed=self._seed)
         box.scale_TI(TI=max(intensity, 1e-3), U=speed)
@@ -145,7 +147,7 @@ class Meandering:
             TurbulenceFieldSite(speed, box),
             turbines,
             jDWMAinslieGenerator(n_r=RADIAL_POINTS, dx=MARCHING_STEP),
-            dt=self._seconds,
+            dt=self._step_seconds / self._substeps,
             particleMotionModel=HillVortexParticleMotion(),
             d_particle=PARTICLE_SPACING,
             n_particles=int(extent / (PARTICLE_SPACING * smallest)) + 4,

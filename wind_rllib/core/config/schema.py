@@ -158,6 +158,7 @@ class Config(Settings):
     Attributes:
         file_keys: The keys that may name a file, each with a test of whether a value does.
         files_left_in_place: The file keys whose file is never copied into a run's folder.
+        simulator_code: The keys that may name a simulator's own code, with a test of whether a value does.
         displaces: Overriding one of these keys drops what the config had for the keys listed with it.
         fixed_by_policy: The keys and sections that cannot change once a policy is trained.
         free_on_resume: The keys and sections that may change when a run is resumed.
@@ -168,6 +169,7 @@ class Config(Settings):
         "training.start_from": lambda place: "://" not in place,
     }
     files_left_in_place: ClassVar[tuple[str, ...]] = ("remote.keys", "training.start_from")
+    simulator_code: ClassVar[Mapping[str, Callable[[str], bool]]] = {}
     displaces: ClassVar[Mapping[str, list[str]]] = {
         "stop.seconds": ["stop.iterations", "stop.for_one_worker"],
         "stop.iterations": ["stop.seconds", "stop.for_one_worker"],

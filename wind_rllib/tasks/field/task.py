@@ -180,6 +180,8 @@ class FieldTask(
     def check(self) -> None:
         if self.action_dimensions > 1:
             super().check()
+        else:  # Fitted Q-iteration has no actor to check.
+            self._check_batch()
         if self.learning.reward:
             own_reward.check(self.learning.reward, self.site)
         sizes = {

@@ -21,6 +21,8 @@ class GymnasiumSettings(Settings):
 class GymnasiumConfig(Config):
     """An environment that is registered with Gymnasium, or served by a pool."""
 
+    simulator_code = {"env.id": lambda name: ":" in name}  # Gymnasium imports the module before the colon
+
     task: Literal["gymnasium"] = "gymnasium"
     env: GymnasiumSettings = GymnasiumSettings()
 

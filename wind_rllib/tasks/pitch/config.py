@@ -120,6 +120,7 @@ class PitchConfig(Config):
         "rotor.openfast": bool,
         "rotor.openfast_library": bool,
     }
+    simulator_code = dict.fromkeys(("rotor.qblade_library", "rotor.openfast", "rotor.openfast_library"), bool)
     files_left_in_place = (
         *Config.files_left_in_place,
         "rotor.qblade_library",

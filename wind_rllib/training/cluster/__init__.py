@@ -17,12 +17,15 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from wind_rllib.progress import say
 from wind_rllib.training.cluster.process import environment, signal_handlers
 
 WORTH_SPREADING = 15.0  # the seconds of remaining work that make it worth starting Ray and its workers
 IF_RUNNING = 0.4  # the share of those seconds that is enough if Ray is running already
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 LOOPBACK_ONLY = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # despite its name, on every system
+START_TRIES = 3
+CONTAINER_MARKS = (Path("/.dockerenv"), Path("/run/.containerenv"), Path("/run/secrets/kubernetes.io"))
 CGROUP = Path("/sys/fs/cgroup")
 
 
@@ -49,6 +52,9 @@ def start_ray() -> None:
     """Use the Ray that is running. Else join the one in RAY_ADDRESS, as a job does, or start a private one.
 
     A private Ray listens on loopback only, has a token of its own and makes no outside connection.
+
+    Raises:
+        OSError: If Ray does not start in several tries, or the cluster cannot be reached.
     """
     import ray
 
@@ -67,7 +73,38 @@ def start_ray() -> None:
             signal_handlers({signal.SIGTERM: signal.getsignal(signal.SIGTERM) or signal.SIG_DFL}),
             environment(_make_private(undo) if options["address"] == "local" else {}),
         ):
-            ray.init(**options, logging_level=logging.ERROR, log_to_driver=False)
+            _init(options | {"logging_level": logging.ERROR, "log_to_driver": False})
+
+
+def _init(options: dict[str, Any]) -> None:
+    """Ray's processes wait for each other with time-outs, which a busy machine can exceed."""
+    import psutil
+    import ray
+
+    address = options["address"]
+    for tries in range(1, START_TRIES + 1):
+        earlier = set(psutil.Process().children(recursive=True))
+        try:
+            ray.init(**options)
+            return
+        except Exception as error:  # Some of its time-outs are a plain `Exception`.
+            ray.shutdown()
+            for process in set(psutil.Process().children(recursive=True)) - earlier:
+                with suppress(psutil.Error):
+                    if "ray" in " ".join(process.cmdline()):
+                        process.kill()
+            said = " ".join(str(error).split())[:200]
+            if address != "local":
+                raise OSError(
+                    f"The Ray cluster at {address} cannot be joined. Check that it runs, and its token; "
+                    f"or unset RAY_ADDRESS to run on this machine. Ray said: {said}"
+                ) from error
+            if tries == START_TRIES:
+                raise OSError(
+                    f"Ray did not start in {tries} tries. On a busy machine, end other work or wait, and run "
+                    f"the same command with --resume. Ray said: {said}"
+                ) from error
+            say("Ray did not start. Trying again")
 
 
 @contextmanager
@@ -165,6 +202,13 @@ def lasting_path(path: Path) -> Path:
     """Make a path absolute. In a job with an `upload_folder`, it is relative to ~/wind-rllib."""
     here = Path.home() / "wind-rllib" if upload_folder() else Path.cwd()
     return (here / path.expanduser()).resolve()
+
+
+def ends_with_container(folder: Path) -> bool:
+    """Say whether this is a job in a container, and an absolute path lies on that container's own disk."""
+    is_job = "RAY_JOB_CONFIG_JSON_ENV_VAR" in os.environ
+    in_container = "KUBERNETES_SERVICE_HOST" in os.environ or any(map(os.path.exists, CONTAINER_MARKS))
+    return is_job and in_container and not any(map(os.path.ismount, [folder, *folder.parents][:-1]))
 
 
 def private_environment(home: Path) -> dict[str, str]:

@@ -148,11 +148,14 @@ def check_run(config: Config) -> None:
             "training.gpus_per_learner: the driver would learn, and its machine has no GPU. "
             "To learn on another node of a cluster, set training.learners=1."
         )
+    _check_own_gpus(config)
     check_fit(trial_bundles(config, 1)[1:], "This run")
 
 
 def check_trials(configs: list[Config], seeds: int) -> None:
     """Refuse a sweep of which some trial can never be placed. It raises as `check_run` does."""
+    for config in configs:
+        _check_own_gpus(config)
     for wanted in {json.dumps(trial_bundles(one, seeds)) for one in configs}:
         check_fit(json.loads(wanted), "A trial, with a core for itself,")
 
@@ -184,6 +187,14 @@ def check_fit(wanted: list[Bundle], subject: str, quiet: bool = False) -> None:
             say("The autoscaler has to add nodes, which can take minutes")
     if shortage:
         raise InputError(f"{subject} {shortage}")
+
+
+def _check_own_gpus(config: Config) -> None:
+    if 0 < config.training.gpus_per_learner <= 0.5 and len(learner_bundles(config)) > 1:
+        raise InputError(
+            "training.gpus_per_learner: Ray would put two learners on one GPU, which NCCL refuses. "
+            "Give each a whole GPU, or use one learner."
+        )
 
 
 def _shortage(wanted: list[Bundle], nodes: Nodes, place: str) -> str:

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from wind_rllib.core.config.keys import within
+from wind_rllib.core.config.keys import flatten, within
 from wind_rllib.core.config.load import changed_config
 from wind_rllib.core.config.schema import Config
 from wind_rllib.core.config.sweep import NOT_VARIED, Dimension, SweepSettings
+from wind_rllib.core.limits import LARGEST_NUMBER, check_numbers
 from wind_rllib.core.study.set_ups import shown
 from wind_rllib.errors import InputError
 
@@ -118,9 +119,15 @@ def check_points(config: Config, sweep: SweepSettings) -> list[Config]:
             raise InputError(
                 f"sweep.search: a population cannot change {key} as it trains. It can: {', '.join(MUTABLE)}."
             )
+        dimension = sweep.search[key]
+        if not (dimension.grid or dimension.choice) and max(map(abs, dimension.values)) > LARGEST_NUMBER:
+            raise InputError(f"sweep.search: the range of {key} may reach {LARGEST_NUMBER:,} at most.")
     if trial_count(sweep) > MOST_TRIALS:
         raise InputError(f"sweep: has {trial_count(sweep):,} trials, and the limit is {MOST_TRIALS:,}.")
     known = list(itertools.islice(points(sweep, config.seed), 200))
     drawn = [{key: value} for key, one in sweep.search.items() if not one.grid for value in one.values]
     known += [point | change for point in known[: len(sweep.variants) or 1] for change in drawn]
-    return [trial_config(config, point, sweep.seeds[0]) for point in known]
+    configs = [trial_config(config, point, sweep.seeds[0]) for point in known]
+    for one in configs:
+        check_numbers(flatten(one.model_dump()))
+    return configs
