@@ -1,6 +1,7 @@
 """The analysis, on SCADA from FLORIS's other wake models."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,11 @@ import pytest
 from simulated_scada import START, scattered, simulate
 
 import wind_rllib as wr
-from wind_rllib.arrays import wrap
+from wind_rllib.arrays import mean_direction, wrap
 from wind_rllib.scada.calibration import calibrate
 from wind_rllib.scada.cleaning import Cause, clean
 from wind_rllib.scada.curves import Sizes, derived_turbine
+from wind_rllib.scada.directions import with_direction
 from wind_rllib.scada.fit import fit_farm
 from wind_rllib.scada.patterns import Model, Pattern, Wakes
 from wind_rllib.scada.records import Scada, quantile
@@ -249,3 +251,46 @@ def test_a_shared_offset_that_creeps_counts_as_drift_and_a_recalibration_does_no
     assert (
         fitted(simulate(SIX, 150, jumps=[(one, 70, 40) for one in range(6)])).shared_offset_drift_degrees < 1
     )
+
+
+def fitted_from(signals, truth):
+    """With the directions settled as the reader does, and its notices."""
+    with pytest.warns(wr.Notice) as said:
+        scada = with_direction(replace(as_scada(truth), signals=signals), Path("a.csv"), truth.layout.name)
+    return fit_farm(clean(scada), farm_of(truth)).stored, " ".join(str(one.message) for one in said)
+
+
+@pytest.mark.parametrize("copies", [6, 3])
+def test_a_direction_that_is_copied_gives_no_offset_and_no_vane_noise(copies):
+    truth = simulate(SIX, 40)
+    signals = as_scada(truth, without=["nacelle"]).signals
+    direction = signals["direction"].copy()
+    direction[:, :copies] = (direction[:, :1] + 7 * np.arange(copies)) % 360  # each with its own correction
+    stored, notices = fitted_from(signals | {"direction": direction}, truth)
+    assert np.isnan(errors(stored, truth)[:copies]).all() and (errors(stored, truth)[copies:] < 2).all()
+    if copies == 6:
+        assert stored.noise.vane_noise_degrees is None and "the same for all" in stored.northing_doubt
+    else:
+        assert stored.noise.vane_noise_degrees == pytest.approx(2.6, abs=0.5) and "'T03', as when" in notices
+
+
+@pytest.mark.parametrize("end", [0, 180])
+def test_means_across_the_end_of_the_scale_are_set_aside(end):
+    """The logger averages 30 samples, which scatter by 7°. Its scale ends in the prevailing wind."""
+    truth = simulate(SIX, 90, seed=1)
+    signals = as_scada(truth, without=["nacelle"]).signals
+    turn = end - mean_direction(truth.direction)
+    samples = signals["direction"] + turn + np.random.default_rng(0).normal(0, 7, (30, *truth.offsets.shape))
+    logged = ((samples - end) % 360 + end).mean(axis=0).astype(np.float32)
+    stored, notices = fitted_from(signals | {"direction": logged}, truth)
+    assert errors(stored, replace(truth, offsets=truth.offsets - turn)).max() < 1
+    assert stored.noise.vane_noise_degrees < 3.2 and "averaged across north" in notices
+    assert 10 < stored.readings_percent["outlier"] < 60 and stored.readings_percent["missing"] < 3
+
+
+def test_sound_directions_are_not_taken_for_copies_or_wrong_means(truth):
+    scada = as_scada(truth, without=["nacelle"])
+    for width in (0.1, 1, 10, 22.5):
+        rounded = scada.signals | {"direction": width * np.round(scada.signals["direction"] / width)}
+        found = with_direction(replace(scada, signals=rounded), Path("a.csv"), truth.layout.name)
+        assert found.signals.keys() == scada.signals.keys()

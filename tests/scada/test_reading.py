@@ -257,7 +257,7 @@ def test_a_turbine_without_rows_is_named(read):
         (long().drop(columns=["power", "wind_speed"]), {}, "neither power nor wind speed"),
         (long(a=SPEED), {}, "no column of power, wind speed or direction"),
         (long().assign(**{"Power (kW)": 1}), {}, "could all be the power"),
-        (long().rename(columns={"power": "power (kWh)"}), {}, "the unit 'kwh'"),
+        (long().rename(columns={"power": "power (hp)"}), {}, "the unit 'hp'"),
         (long().assign(power=1e3 * KILOWATTS.ravel()), {"units": {"power": "kW"}}, "as no turbine's does"),
         (long().assign(power=-5), {}, "never above zero"),
         (long().assign(wind_direction=np.radians(DIRECTION).ravel()), {}, "as in radians"),

@@ -7,7 +7,7 @@ from pathlib import Path
 COMMANDS = {
     "train": "train a policy or run a sweep, compare with the baselines and write a report",
     "presets": "list the presets, or print one as YAML to start from",
-    "check": "read a config and its files, and say what was understood",
+    "check": "read a config and its files, or SCADA, and say what was understood",
     "evaluate": "try a trained policy on another farm, wind or model",
     "compare": "put several runs into one table, with intervals over their seeds",
     "optimize": "make a static yaw table, without learning",

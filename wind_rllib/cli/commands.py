@@ -37,10 +37,14 @@ def presets(name: str | None) -> None:
 
 def check(words: Sequence[str], plot: Path | None) -> None:
     """Read all input, and say in detail what was understood."""
-    from wind_rllib.api.check import check
+    from wind_rllib.api.check import check, check_scada, is_scada
 
     logging.getLogger("wind_rllib").setLevel(logging.DEBUG)
-    check(*_config_and_overrides(words), plot)
+    source, overrides = _config_and_overrides(words)
+    if source and is_scada(source):
+        check_scada(*_sources_and_overrides(words), plot)
+    else:
+        check(source, overrides, plot)
 
 
 def evaluate(folder: str, **options: Any) -> None:

@@ -112,8 +112,8 @@ class Farm:
                 found.y * scale,
                 found.choose_turbines(chosen, str(layout) if is_file else None),
                 names=found.names,
-                switched_off=[found.own_name(which) for which in switched_off],
-                uncontrolled=[found.own_name(which, "uncontrolled") for which in uncontrolled],
+                switched_off=found.own_names(switched_off, "switched_off"),
+                uncontrolled=found.own_names(uncontrolled, "uncontrolled"),
                 floris_settings=found.floris_settings,
             )
         except InputError as error:

@@ -1,6 +1,6 @@
 """What a layout says about a farm, and which turbines follow from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +28,8 @@ class Layout:
         rated_powers: In watts.
         hub_heights: In metres. They go before those of any turbine type.
         floris_settings: The solver, flow_field and wake sections of a FLORIS input file.
+        others: The names of the file's rows that are no turbines, such as masts.
+        other_rows: Where those stand in the file, from 0.
     """
 
     x: Floats
@@ -40,6 +42,8 @@ class Layout:
     rated_powers: Floats | None = None
     hub_heights: Floats | None = None
     floris_settings: dict[str, Any] | None = None
+    others: list[str] = field(default_factory=list)
+    other_rows: list[int] = field(default_factory=list)
 
     def own_diameter(self) -> float:
         """Return the mean rotor diameter in metres that the layout was made for.
@@ -76,6 +80,19 @@ class Layout:
         pairs = list(zip(turbines, self.hub_heights.tolist(), strict=True))
         raised = {(kind, height): kind.at_height(height) for kind, height in set(pairs)}
         return [raised[pair] for pair in pairs]
+
+    def own_names(self, given: Iterable[int | str], key: str) -> list[int | str]:
+        """Apply `own_name` to a config's list. A mast is passed over, and places count the file's rows."""
+        found: list[int | str] = []
+        for which in given:
+            if find_name(self.others, which) is not None:
+                continue
+            own = self.own_name(which, key)
+            if isinstance(own, str) or find_name(self.names or [], own) is not None:
+                found.append(own)
+            elif own not in self.other_rows:
+                found.append(own - sum(row < own for row in self.other_rows))
+        return found
 
     def own_name(self, which: int | str, key: str = "switched_off") -> int | str:
         """Translate an entry of `other_names` to that turbine's name. Anything else is returned as it is.

@@ -1,5 +1,6 @@
 """A user's layout file of any kind, and the farms of FLORIS v4 and windIO."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +36,7 @@ def read_layout(path: Path, settings: ReadSettings, own_turbines: bool = True) -
     Raises:
         InputError: If the file cannot be read, leaves something in doubt, or has an impossible value.
     """
-    content = read_yaml(path) if is_yaml(path) else None
+    content = read_yaml(path, "wind_farm") if is_yaml(path) else None
     if content is None or "features" in content:
         from wind_rllib.farm import map_files  # loads Arrow
 
@@ -48,9 +49,13 @@ def read_layout(path: Path, settings: ReadSettings, own_turbines: bool = True) -
     tell_unused(settings, KEY, path)
     fields = Fields(content)
     plant = content.get("wind_farm", content)
-    if isinstance(plant, dict) and "layouts" in plant:
+    if isinstance(plant, list) or (isinstance(plant, dict) and "layouts" in plant):
         try:
-            layout = _from_windio(fields.section("wind_farm") if "wind_farm" in fields else fields, path)
+            if isinstance(plant, list):
+                farms = fields.sections("wind_farm")
+            else:
+                farms = [fields.section("wind_farm") if "wind_farm" in fields else fields]
+            layout = _from_windio(farms, path)
         except (KeyError, TypeError, IndexError, AttributeError) as error:
             raise InputError(
                 f"{path}: not a whole windIO wind farm: {error} is missing or misplaced."
@@ -61,7 +66,32 @@ def read_layout(path: Path, settings: ReadSettings, own_turbines: bool = True) -
     return layout
 
 
-def _from_windio(plant: Fields, path: Path) -> Layout:
+def _from_windio(farms: list[Fields], path: Path) -> Layout:
+    """Several farms are one layout, since each stands in the others' wakes."""
+    parts, systems = zip(*(_windio_farm(one, path) for one in farms), strict=True) if farms else ((), ())
+    if len(set(systems)) != 1:
+        raise InputError(f"{path}: must list wind farms that all have the same crs.")
+    x, y = (np.concatenate([getattr(part, axis) for part in parts]) for axis in "xy")
+    x, y = to_metres(x, y, systems[0], str(path)) if systems[0] else (x, y)
+    if len(parts) == 1:
+        return replace(parts[0], x=x, y=y)
+    labels = [str(farm.peek("name") or f"farm {number + 1}") for number, farm in enumerate(farms)]
+    notify(f"{path}: its {len(farms)} wind farms are taken together: {', '.join(labels)[:200]}.")
+    names = [name for part in parts for name in part.names or []]
+    if len(set(names)) < len(x):
+        names = [
+            f"{label} {name}"
+            for label, part in zip(labels, parts, strict=True)
+            for name in part.names or range(1, len(part.x) + 1)
+        ]
+    turbines = [turbine for part in parts for turbine in part.turbines or []]
+    if 0 < len(turbines) < len(x):
+        raise InputError(f"{path}: some of its wind farms have no turbines. Give each its own.")
+    return Layout(x, y, names, turbines=turbines or None)
+
+
+def _windio_farm(plant: Fields, path: Path) -> tuple[Layout, str]:
+    """One farm at the positions that the file gives, and their coordinate system, if it names one."""
     layouts = plant["layouts"]
     if isinstance(layouts, list):
         layout = plant.section("layouts", 0)
@@ -73,14 +103,11 @@ def _from_windio(plant: Fields, path: Path) -> Layout:
         notify(f"{path} has {len(layouts)} layouts; using the first.")
     places = layout.section("coordinates")
     x, y = _coordinates(places["x"], places["y"], path)
-    if "crs" in places:
-        x, y = to_metres(x, y, str(places["crs"]), str(path))
-    elif "epsg" in places:
-        x, y = to_metres(x, y, f"EPSG:{places['epsg']}", str(path))
+    crs = str(places["crs"]) if "crs" in places else f"EPSG:{places['epsg']}" if "epsg" in places else ""
     if isinstance(ground := places.peek("z"), list) and not any(ground):
         places.accounted_for("z")
     names = [str(name) for name in layout["turbine_identifiers"]] if "turbine_identifiers" in layout else None
-    return Layout(x, y, names, turbines=_for_each(_windio_turbines(plant, layout, path), len(x), path))
+    return Layout(x, y, names, turbines=_for_each(_windio_turbines(plant, layout, path), len(x), path)), crs
 
 
 def _windio_turbines(plant: Fields, layout: Fields, path: Path) -> list[Turbine] | None:

@@ -1,11 +1,12 @@
 """Layouts from a table with a row for each turbine."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Bools, Floats
 from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.layout import Layout
 from wind_rllib.farm.projection import project
@@ -70,6 +71,15 @@ WIDEST_FARM = 500e3  # m
 NO_SIZE = (0, -1, -99, -999, -9999)
 SPECIFIC_POWER = (60.0, 1200.0)  # W for each square metre of rotor
 _NAME_WORDS = re.compile(r"(id|name|no|nr|num|number|code|label|navn|nummer)$|^(turb|wtg|wea|wt_)")
+_KIND_TITLE = re.compile(
+    r"((asset|device|object|structure|unit)_?)?(type|typ|kind|category|class)|(turbine_)?(type|model)|description"
+)
+_OTHER = (
+    r"(met|meteo|meteorological|weather|wind|measurement|permanent|ref|reference|mess)?_?(mast|lidar|sodar)"
+    r"|met(eo|eorological)?_?(tower|station)?|weather_?station|(offshore_?)?sub_?station|oss|(grid_?)?meter"
+)
+_OTHER_KIND = re.compile(rf"{_OTHER}|tower|mm|pmm|grid|plant|transformer|battery")
+_OTHER_NAME = re.compile(rf"(.*_)?({_OTHER})(_?\d+|_[a-z]|_north|_south|_east|_west)?|p?mm_?\d*")
 _ANGLE = re.compile(
     r"(?P<before>[NSEW-])?\s*(?P<degrees>\d+(?:[.,]\d+)?)(?:[°º:\s]+(?P<minutes>\d+(?:[.,]\d+)?)"
     r"(?:['′’:\s]+(?P<seconds>\d+(?:[.,]\d+)?))?)?[°º'′’\"″”\s]*(?P<after>[NSEW])?"  # noqa: RUF001
@@ -86,6 +96,8 @@ def layout_from_table(table: Table, own_turbines: bool) -> Layout:
     Raises:
         InputError: If a column is missing or doubtful, or a value is missing or impossible.
     """
+    is_other, others = _other_assets(table)
+    table = table.only(~is_other) if is_other.any() else table
     x, y = _positions(table)
     diameters = _sizes(_best(table, DIAMETER), DIAMETER, "m", (1, 500))
     hub_heights = _sizes(_best(table, HEIGHT), HEIGHT, "m", (1, 1000))
@@ -98,9 +110,34 @@ def layout_from_table(table: Table, own_turbines: bool) -> Layout:
         turbines = _own_turbines(table.path, models, diameters is not None or powers is not None)
     names = _name_columns(table)
     table.tell()
-    return Layout(
+    layout = Layout(
         x, y, names[0] if names else None, names[1:], turbines, models, diameters, powers, hub_heights
     )
+    return replace(layout, others=others, other_rows=np.flatnonzero(is_other).tolist())
+
+
+def _other_assets(table: Table) -> tuple[Bools, list[str]]:
+    """The rows of masts, substations and the like, by their kind or their name; and what those are called."""
+    names = table.candidates(NAME)
+    kinds = [index for index, title in enumerate(table.header) if _KIND_TITLE.fullmatch(words(title))]
+    is_other = np.zeros(len(table), bool)
+    for columns, pattern in ((kinds, _OTHER_KIND), (names, _OTHER_NAME)):
+        for column in columns:
+            cells = [words(cell) for cell in table.column_at(column).to_pylist()]
+            marked = np.array([bool(pattern.fullmatch(cell)) for cell in cells])
+            # Turbines may be called so too, but then most are.
+            is_other |= marked * (not marked.all() if columns is kinds else marked.mean() <= 0.5)
+    if not is_other.any() or is_other.all():
+        return np.zeros(len(table), bool), []
+    others = [
+        _plain(cell) for column in names for cell in table.column_at(column).filter(is_other).to_pylist()
+    ]
+    called = others[: is_other.sum()] or [f"row {row + 1}" for row in np.flatnonzero(is_other)]
+    notify(f"{table.path}: left out what is no turbine: {', '.join(called)[:400]}.")
+    table.accounted_for(
+        column for column in kinds if len(set(table.only(~is_other).sample(column, len(table)))) == 1
+    )
+    return is_other, [name for name in others if name]
 
 
 def _best(table: Table, quantity: Quantity) -> Table:

@@ -56,9 +56,14 @@ def read_unpacked(path: Path, wanted: str = "", largest: int = LARGEST_FILE) -> 
     return data
 
 
+def is_workbook_archive(archive: zipfile.ZipFile) -> bool:
+    """Tell whether a zip file is an xlsx or ods workbook."""
+    return bool(_WORKBOOK_PARTS & set(archive.namelist()))
+
+
 def _from_zip(path: Path, data: bytes, wanted: str, largest: int) -> bytes:
     archive = zipfile.ZipFile(io.BytesIO(data))
-    if _WORKBOOK_PARTS & set(archive.namelist()):
+    if is_workbook_archive(archive):
         return data
     names = [
         name

@@ -38,6 +38,7 @@ _DATES = [
     r"^(?P<name>[A-Za-z]{3})[a-z]*\.?\s(?P<day>\d{1,2}),?\s(?P<year>\d{4})",
 ]
 _DIGITS = r"^((?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d)([0-2]\d(?:[0-5]\d){0,2})?$"  # as in 202401311210
+_SPACED = r"^(\d\d?) +(\d\d?) +(\d{4})\b|^(\d{4}) +(\d\d?) +(\d\d?)\b"
 _RANGE_END = r"(\d\d(?::\d\d)?)[-–](\d\d(?::\d\d)?)$"
 
 
@@ -45,7 +46,17 @@ def is_date(text: str) -> bool:
     """Tell whether text is a date, with or without a time, in a form that could not be a plain number."""
     if text.isdigit():
         return len(text) >= 10 and bool(re.match(_DIGITS, text))
-    return any(re.match(date + _CLOCK, re.sub(_WEEKDAY, "", text)) for date in _DATES)
+    return any(re.match(date + _CLOCK, without_spaces(re.sub(_WEEKDAY, "", text))) for date in _DATES)
+
+
+def without_spaces(text: str) -> str:
+    """Write a date whose numbers are parted by spaces, as in 31 01 2024, with dashes."""
+    return re.sub(_SPACED, r"\1\4-\2\5-\3\6", text)
+
+
+def with_dashes(cells: pa.ChunkedArray) -> pa.ChunkedArray:
+    """As `without_spaces`, for a column."""
+    return pc.replace_substring_regex(cells, _SPACED, r"\1\4-\2\5-\3\6")
 
 
 def is_number(text: str) -> bool:
@@ -126,6 +137,7 @@ def from_text(table: Table, quantity: Quantity, cells: pa.ChunkedArray) -> tuple
 def _tidied(cells: pa.ChunkedArray) -> pa.ChunkedArray:
     cells = pc.replace_substring(pc.replace_substring(cells, "\u00a0", " "), "\u202f", " ")
     cells = pc.replace_substring_regex(cells, _WEEKDAY, "")
+    cells = with_dashes(cells)
     first = cells[:100].to_pylist()
     if re.match(_DIGITS, first[0]):
         cells = pc.utf8_trim_whitespace(pc.replace_substring_regex(cells, _DIGITS, r"\1 \2"))

@@ -56,6 +56,12 @@ class Fields(Mapping[str, Any]):
             )
         return self._sections[key]
 
+    def sections(self, key: str) -> list["Fields"]:
+        """Open every mapping of the list under `key`."""
+        found = {f"{key}.{number}": item for number, item in enumerate(self[key])}
+        self._sections |= {name: Fields(item, f"{self._place}{name}.") for name, item in found.items()}
+        return [self._sections[name] for name in found]
+
     def accounted_for(self, *keys: str) -> None:
         """Keep `tell` from naming keys that cannot bear on the result, or that the reader has named."""
         self._used.update(keys)

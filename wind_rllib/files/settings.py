@@ -1,7 +1,7 @@
 """How to read a table, where the table itself does not say."""
 
 from collections.abc import Collection
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
@@ -9,6 +9,15 @@ from wind_rllib.errors import notify
 from wind_rllib.settings import Settings
 
 Name = Annotated[str, BeforeValidator(str)]
+
+
+def _with_points(given: Any) -> Any:
+    """The key `names.PARK.T01` arrives as a section within a section."""
+    if not isinstance(given, dict):
+        return given
+    flat = {name: value for name, value in given.items() if not isinstance(value, dict)}
+    inner = {name: _with_points(value) for name, value in given.items() if isinstance(value, dict)}
+    return flat | {f"{name}.{rest}": value for name, more in inner.items() for rest, value in more.items()}
 
 
 class ReadSettings(Settings):
@@ -26,7 +35,8 @@ class ReadSettings(Settings):
 class ScadaReading(ReadSettings):
     """The keys that say how to read a farm's SCADA. docs/scada.md describes them."""
 
-    names: dict[Name, Name] = {}  # the layout's name for each name in the SCADA that differs
+    # The layout's name for each name in the SCADA that differs.
+    names: Annotated[dict[Name, Name], BeforeValidator(_with_points)] = {}
     ignore: list[Name] = []  # names in the SCADA that are no turbine of this farm
 
 

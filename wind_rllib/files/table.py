@@ -7,6 +7,7 @@ What a file leaves in doubt is asked for, never guessed. A table remembers which
 import copy
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -74,6 +75,8 @@ class Table:
                 self.header[0] = first
             elif len(self) > 1 and self._starts_with_units():
                 self.take_row_into_titles("{title} [{cell}]")
+            elif len(self) > 2:
+                self._take_level_into_titles()
 
     def __len__(self) -> int:
         return len(self._cells.columns[0])
@@ -161,6 +164,16 @@ class Table:
         self._cells = replace(
             cells, header=header, columns=columns, line_of=lambda row: cells.line_of(row + 1)
         )
+
+    def column_at(self, column: int) -> "ChunkedArray":
+        """Return the text of the column with this index. Looking at it does not count as use."""
+        return self._cells.columns[column]
+
+    def is_full(self, column: int) -> bool:
+        """Tell whether every row has something in a column."""
+        from pyarrow import compute as pc
+
+        return not pc.any(pc.equal(self._cells.columns[column], "")).as_py()
 
     def sample(self, column: int, rows: int = 100) -> list[str]:
         """Return the first cells of a column that are not blank. Looking at them does not count as use."""
@@ -320,6 +333,33 @@ class Table:
 
         samples = (numbers.tidied(one[: numbers.SAMPLE]) for one in self._cells.columns)
         return {mark for sample in samples for mark in numbers.decimal_marks(sample)}
+
+    def _take_level_into_titles(self) -> None:
+        """Take in a row that pandas or merged cells put under a header: a level, or the index's name."""
+        header = self.header
+        first = [column[0].as_py() for column in self._cells.columns]
+        if (
+            len(header) < 3
+            or re.search(r"\d", first[0])
+            or not re.search(r"\d", self._cells.columns[0][2].as_py())
+        ):
+            return
+        if not any(first[1:]):
+            titles = [first[0], *header[1:]]
+        else:
+            groups = itertools.accumulate(header[1:], lambda last, title: title or last)
+            titles = [
+                header[0] or first[0],
+                *(f"{one} {cell}" for one, cell in zip(groups, first[1:], strict=True)),
+            ]
+            if (
+                len(set(header[1:])) == len(header) - 1
+                or len(set(titles)) < len(titles)
+                or not all(first[1:])
+            ):
+                return
+        self.take_row_into_titles("{title}")
+        self.header[:] = titles
 
     def _starts_with_units(self) -> bool:
         """The first row has no number, and has a known unit, a statistic, or only dashes and brackets."""

@@ -46,12 +46,13 @@ def has_times(table: Table) -> bool:
 def with_time_columns(table: Table) -> Table:
     """Return a view in which at most one column is the `TIME`, and one the `DATE`.
 
-    A column of whole dates and times goes before any other, and a known title before an unknown one.
+    A column of whole dates and times goes before any other, one without blanks before one with some, and a
+    known title before an unknown one.
     """
-    from wind_rllib.files.dates import is_date
+    from wind_rllib.files.dates import is_date, without_spaces
 
     def holding(column: int) -> str:
-        cells = table.sample(column, 30)
+        cells = list(map(without_spaces, table.sample(column, 30) or table.sample(column, 5000)[:30]))
         if cells and 2 * sum(map(is_date, cells)) > len(cells):
             has_clock = any(
                 re.search(r"\d[\sT_]+(?!00:00:00$)\d", cell[6:]) or cell.isdigit() for cell in cells
@@ -68,7 +69,7 @@ def with_time_columns(table: Table) -> Table:
     dates = titled(DATE)
     if "time" in table.settings.columns and "date" in table.settings.columns:
         return table
-    if len(times) == 1 and not dates and holding(times[0]) == "both":
+    if len(times) == 1 and not dates and holding(times[0]) == "both" and table.is_full(times[0]):
         return table
     taken = {title.casefold() for title in table.settings.columns.values()}
     free = [column for column, title in enumerate(table.header) if title.casefold() not in taken]
@@ -79,6 +80,9 @@ def with_time_columns(table: Table) -> Table:
 
     if not table.settings.columns.keys() & {"time", "date"}:
         whole = first("both")
+        full = [column for column, found in held.items() if found == "both" and table.is_full(column)]
+        if whole and full and not table.is_full(whole[0]):
+            return table.with_column(TIME, full[0])
         if whole and (whole[0] in times + dates or not times + dates):
             return table.with_column(TIME, whole[0])
         if whole and times and not held[times[0]]:  # the titled column is a part of the time, or a counter
@@ -191,13 +195,30 @@ def _days(table: Table) -> Floats | None:
     if not table.has(TIME):
         return None
     if dates.is_number(first):
-        return _counted(table, DATE)[0]
+        return _counted(table, DATE)[0] if _is_large_number(first) else _numbered_days(table)
+    cells = dates.with_dashes(cells)
     # With the hour of its row, a date like 01/02/2024 may show its order by running on past midnight.
     hours = pc.extract_regex(table.cells(TIME), r"^(?P<hour>1\d|2[0-3]|0?\d)\b")
     bare = pc.replace_substring_regex(cells, r"[ T]00:00(:00)?$", "")
     if re.fullmatch(r"\d\d?[-/]\d\d?[-/]\d+", bare[0].as_py()):
         bare = pc.binary_join_element_wise(bare, pc.fill_null(pc.struct_field(hours, "hour"), "0"), " ")
     return dates.from_text(table, DATE, bare)[0] // DAY * DAY
+
+
+def _numbered_days(table: Table) -> Floats:
+    """Days that are counted from 1: in the year of a column, or in the month or year of the file's name."""
+    from wind_rllib.files import dates
+
+    number = table.complete(DATE)
+    table.refuse((number < 0) | (number % 1 > 0), DATE, "is not the number of a day")
+    named = re.search(r"(?<!\d)((?:19|20)\d\d)(?:[\W_]?(0[1-9]|1[0-2]))?(?!\d)", table.path.name)
+    year, month = (int(named[1]), int(named[2] or 1)) if named else (1970, 1)
+    ones = np.ones(len(table))
+    if table.has(YEAR):
+        return dates.seconds_of(table.complete(YEAR), ones, ones) + DAY * (number - 1)
+    start = f"{year}-{month:02d}-01" + ", from the file's name" * bool(named)
+    notify(f"{table.path}: '{table.title(DATE)}' gives no date, so day 1 is taken to be {start}.")
+    return dates.seconds_of(year * ones, month * ones, ones) + DAY * (number - 1)
 
 
 def _tell_month_from_minute(table: Table, months: list[int]) -> None:
@@ -269,7 +290,8 @@ def _counted(table: Table, quantity: Quantity) -> tuple[Floats, Floats]:
     if dated and (dated[1] or DURATIONS.get(unit, DAY) == DAY):
         return dated[0], np.full(len(values), 0.0 if dated[1] else np.nan)
     if not unit:
-        cause = f"{dates.EXAMPLE}. If it counts time, set {table.key}units.time to s, min, h or d"
+        advice = f". If it counts time, set {table.key}units.time to s, min, h or d"
+        cause = dates.EXAMPLE + (advice if quantity is TIME else f". Set {table.key}columns.date")
         table.refuse(np.ones(len(values), dtype=bool), quantity, cause)
     table.refuse(np.abs(values * DURATIONS[unit]) > 1e10, quantity, dates.EXAMPLE)
     notify(f"{table.path}: '{title}' gives no date, so it is counted in {unit} from 1 January.")

@@ -3,12 +3,17 @@
 import csv
 import io
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from html.parser import HTMLParser
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from wind_rllib.errors import InputError, hint, notify
 from wind_rllib.files.archives import ZIP_MARK
+
+if TYPE_CHECKING:
+    from python_calamine import CalamineWorkbook
 
 LARGEST_WORKBOOK = 2**30  # bytes, unpacked
 TITLE_ROWS = 500  # of each sheet, in which a header is looked for
@@ -43,16 +48,7 @@ def sheet_as_text(
     Raises:
         InputError: If the workbook is damaged or too large, or several sheets fit equally well.
     """
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if data.startswith(ZIP_MARK):
-            size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            if size > LARGEST_WORKBOOK:
-                raise InputError(
-                    f"{path}: unpacks to more than {LARGEST_WORKBOOK // 2**20:,} MB. Save it as CSV."
-                )
-        book = CalamineWorkbook.from_filelike(io.BytesIO(data))
+    with _opened(path, data) as book:
         if sheet and sheet not in book.sheet_names:
             raise InputError(f"{key}sheet: {path} has no sheet '{sheet}'. {hint(sheet, book.sheet_names)}")
         sheets = {name: book.get_sheet_by_name(name) for name in ([sheet] if sheet else book.sheet_names)}
@@ -64,11 +60,31 @@ def sheet_as_text(
         if len(best) > 1 and ratings[best[0]]:
             raise InputError(f"{path}: the sheets {', '.join(best)} could all be meant. Set {key}sheet.")
         rows = sheets[best[0]].to_python(skip_empty_area=False)
-    except (CalamineError, zipfile.BadZipFile, IndexError, NotImplementedError, UnicodeError) as error:
-        raise InputError(f"{path}: not an xlsx or xls workbook ({error}).") from None
     if others := [name for name, rating in ratings.items() if rating and name != best[0]]:
         notify(f"{path}: read the sheet {best[0]}, and not {', '.join(others)}. For another, set {key}sheet.")
     return _tabbed([_text(cell) for cell in row] for row in rows)
+
+
+def sheet_names(path: Path, data: bytes) -> list[str]:
+    """List the sheets of a workbook, or raise an InputError if it is damaged or too large."""
+    with _opened(path, data) as book:
+        return book.sheet_names
+
+
+@contextmanager
+def _opened(path: Path, data: bytes) -> Iterator["CalamineWorkbook"]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if data.startswith(ZIP_MARK):
+            size = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            if size > LARGEST_WORKBOOK:
+                raise InputError(
+                    f"{path}: unpacks to more than {LARGEST_WORKBOOK // 2**20:,} MB. Save it as CSV."
+                )
+        yield CalamineWorkbook.from_filelike(io.BytesIO(data))
+    except (CalamineError, zipfile.BadZipFile, IndexError, NotImplementedError, UnicodeError) as error:
+        raise InputError(f"{path}: not an xlsx or xls workbook ({error}).") from None
 
 
 def html_as_text(data: bytes) -> bytes:

@@ -123,8 +123,12 @@ def parse_yaml(text: str, source: str, chain: tuple[Path, ...] = (), budget: _Bu
         raise InputError(f"{source}: not valid YAML.") from None
 
 
-def read_yaml(path: Path) -> dict[str, Any]:
+def read_yaml(path: Path, list_key: str = "") -> dict[str, Any]:
     """Read a YAML or JSON file of keys and values, with all that it includes.
+
+    Args:
+        path: The file.
+        list_key: If given, the file may be a list instead, which is returned under this key.
 
     Raises:
         InputError: If it cannot be read or parsed, or holds something else.
@@ -133,6 +137,8 @@ def read_yaml(path: Path) -> dict[str, Any]:
     text = re.sub(r"(?m)^```\w*\r?$", "", read_text(path, LARGEST_FILE))
     text = re.sub(r"(?m)(?:^ *|[:-])\xa0[\xa0 ]*", lambda found: found[0].replace("\xa0", " "), text)
     content = parse_yaml(text, str(path), (path,))
+    if list_key and isinstance(content, list):
+        return {list_key: content}
     if not isinstance(content, dict):
         raise InputError(f"{path}: expected YAML with keys and values.")
     return content

@@ -117,6 +117,8 @@ def _repeats(scada: Scada, values: Floats, may_rest: bool = True) -> Bools:
 
 def _sensor_faults(scada: Scada, own: dict[str, Floats]) -> Ints:
     causes = np.zeros(len(scada.seconds), np.uint8)
+    if "across_north" in own:
+        _mark(causes, own["across_north"] > 0, Cause.OUTLIER)
     for key in own.keys() & {"power", "speed", "direction"}:
         if key == "direction" and np.isnan(own[key]).all():  # its power still shows the wakes
             continue

@@ -23,6 +23,7 @@ from wind_rllib.scada.vanes import SMALLEST_JUMP, Vanes, align, consensus
 from wind_rllib.wind.conditions import Wind
 
 LARGEST_ERROR = 2.5  # degrees; an offset with a larger standard error is not claimed
+BORROWED = "the direction is the same for all turbines, so it is not their own"
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,8 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
     wind = free_stream(cleaned, speeds, (direction + (shared[scada.days] if fitted else 0)) % 360, ratios)
     offsets = wrap(vanes.offsets + shared[:, None])
     errors = np.hypot(vanes.errors, matches[-1][1].error)
-    claimed = np.isfinite(offsets[-1]) & (errors < LARGEST_ERROR)
+    borrowed = scada.signals["borrowed"][0] > 0 if "borrowed" in scada.signals else np.zeros(len(farm), bool)
+    claimed = np.isfinite(offsets[-1]) & (errors < LARGEST_ERROR) & ~borrowed
     energy = annual_energy(scada, farm)
     stored = FittedFarm(
         first_day=scada.dates[0],
@@ -99,17 +101,24 @@ def fit_farm(cleaned: Cleaned, farm: Farm) -> FarmFit:
         readings_percent=cleaned.percents(),
         northing_degrees=dict(zip(farm.names, np.where(claimed, offsets[-1], np.nan).round(2), strict=True)),
         northing_error_degrees=dict(zip(farm.names, np.where(claimed, errors, np.nan).round(2), strict=True)),
-        northing_jumps=_jumps(vanes.offsets, shared, scada.dates, farm),
-        northing_doubt=_doubt(matches, scada.dates, claimed.any()),
+        northing_jumps=[
+            jump
+            for jump in _jumps(vanes.offsets, shared, scada.dates, farm)
+            if not borrowed[farm.names.index(jump.turbine)]
+        ],
+        northing_doubt=BORROWED
+        if borrowed.any() and not claimed.any()
+        else _doubt(matches, scada.dates, claimed.any()),
         wakes=fitted,
-        noise=estimate_noise(cleaned, aligned, running, speeds, farm),
+        noise=estimate_noise(cleaned, np.where(borrowed, np.nan, aligned), running, speeds, farm),
         cannot_tell=_cannot_tell(scada, energy),
         shared_offset_drift_degrees=shared_drift(sightings, model.pattern(wakes), matches, offsets),
         producing_yaw_degrees_per_hour=producing_travel(scada, farm),
         annual_energy_mwh=energy,
         toggle_resolution_percent=_toggle_resolution(scada, farm, vanes, shared),
     )
-    return FarmFit(stored, wind, offsets, wrap(vanes.daily + shared[:, None]), ratios, rows)
+    own, daily = (np.where(borrowed, np.nan, one) for one in (offsets, wrap(vanes.daily + shared[:, None])))
+    return FarmFit(stored, wind, own, daily, ratios, rows)
 
 
 def _toggle_resolution(scada: Scada, farm: Farm, vanes: Vanes, shared: Floats) -> float:

@@ -1,12 +1,16 @@
 """A SCADA file in pieces of a bounded size, so that memory grows with its numbers and not with its text."""
 
 import bz2
+import copy
 import gzip
 import io
 import lzma
+import re
 import warnings
+import zipfile
 import zlib
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
@@ -15,89 +19,165 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import compute as pc
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import InputError, Notice
 from wind_rllib.files.cells import Cells
 from wind_rllib.files.headers import Quantity
+from wind_rllib.files.numbers import matches
 from wind_rllib.files.recording import recording
 from wind_rllib.files.settings import ReadSettings
 from wind_rllib.files.table import Table
 from wind_rllib.files.times import TIME, TIME_QUANTITIES
-from wind_rllib.scada.titles import SIGNALS, Titles
+from wind_rllib.scada.sources import Source, whole
+from wind_rllib.scada.tags import TAG_QUANTITIES, VALUE
+from wind_rllib.scada.titles import MAIN_SIGNALS, SIGNALS, Titles
+from wind_rllib.scada.values import without_words
 
 PIECE_BYTES = 2**25
 PIECE_CELLS = 4_000_000
+FIGURES_SHARE = 0.25  # of a text's characters; with more digits it is a table, and no prose
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WHOLE = (b"PK\x03\x04", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")  # archives, workbooks and UTF-16
-_NUMBER = Quantity("value", ())
+_NUMBER = Quantity("number", ())
 _FLAGS = {"true": "1", "yes": "1", "on": "1", "false": "0", "no": "0", "off": "0"}
 
 
-class Piece(Table):
-    """Some rows of a file. Its signals are read by column, as a wide table has many for each."""
+class NoScada(InputError):
+    """A table holds no readings that we use. Beside tables that do, it is left out with a notice."""
 
-    def __init__(self, path: Path, settings: ReadSettings, cells: Cells | None = None) -> None:
+
+class Piece(Table):
+    """Some rows of a file. Its signals are read by column, as a wide table has many for each.
+
+    Attributes:
+        is_retitled: Whether it is only the titles that `retitled` was given.
+    """
+
+    is_retitled = False
+
+    def __init__(
+        self, path: Path, settings: ReadSettings, cells: Cells | None = None, seen: set[str] | None = None
+    ) -> None:
+        """`seen` receives the signals that any row names, which tells what a file is that cannot be read."""
         self.titles = Titles(settings.columns)
-        super().__init__(path, [*SIGNALS.values(), *TIME_QUANTITIES], settings, "", cells)
+        self._seen = set() if seen is None else seen
+        super().__init__(path, [*SIGNALS.values(), *TIME_QUANTITIES, *TAG_QUANTITIES], settings, "", cells)
 
     @property
     def content(self) -> Cells:
         """The header and the text of the cells."""
         return self._cells
 
+    @property
+    def names_readings(self) -> bool:
+        """Whether a title names power or wind."""
+        return any(way.signal in MAIN_SIGNALS for title in self.header for way in self.titles.meanings(title))
+
     def skip_lines(self, count: int) -> None:
         """Let messages count so many more lines before each row."""
         cells = self._cells
         self._cells = replace(cells, line_of=lambda row: cells.line_of(row) + count)
 
-    def values(self, column: int, is_flag: bool = False) -> Floats:
-        """Read a column of numbers, with NaN for a missing one. A flag may be a word, as in `_FLAGS`."""
+    def with_columns(self, indices: Sequence[int]) -> "Piece":
+        """Give a view of these columns alone."""
+        piece = copy.copy(self)
+        piece._cells = replace(
+            self._cells,
+            header=[self.header[one] for one in indices],
+            columns=list(map(self.column_at, indices)),
+        )
+        return piece
+
+    def column_of(self, index: int, rows: Ints) -> "Piece":
+        """Give a view of these rows of one column."""
+        piece = self.with_columns([index])
+        line_of = self._cells.line_of
+        piece._cells = replace(
+            piece._cells,
+            columns=[self.column_at(index).take(rows)],
+            line_of=lambda row: line_of(int(rows[row])),
+        )
+        return piece
+
+    def retitled(self, titles: list[str]) -> "Piece":
+        """Give a piece of the same file with these titles, and no values."""
+        piece = copy.copy(self)
+        piece._cells = replace(self._cells, header=titles, columns=[pa.chunked_array([[""]])] * len(titles))
+        piece.is_retitled = True
+        return piece
+
+    def values(self, column: int, is_flag: bool, absent: Counter[str]) -> Floats:
+        """Read a column of numbers, with NaN for a missing one.
+
+        Args:
+            column: Its index.
+            is_flag: Whether a value may be a word, as in `_FLAGS`.
+            absent: Counts the other words, each of which is a missing value.
+        """
         text = self._cells.columns[column]
         if is_flag:
-            text = pc.utf8_lower(text)
+            lower = pc.utf8_lower(text)
             for word, digit in _FLAGS.items():
-                text = pc.if_else(pc.equal(text, word), digit, text)
+                text = pc.if_else(pc.equal(lower, word), digit, text)
         if self._cells.delimiter in (",", "") and self.settings.decimal != ",":
             try:  # the usual case, twenty times as fast
                 return pc.cast(pc.if_else(pc.equal(text, ""), "nan", text), pa.float64()).to_numpy()
             except pa.ArrowInvalid:
                 pass
+        if not is_flag or matches(text, r"^\d").any():  # A flag that is all words has a meaning that we lack.
+            text = without_words(text, absent)
         view = self.with_column(_NUMBER, column)
         columns = [text if place == column else one for place, one in enumerate(self._cells.columns)]
         view._cells = replace(self._cells, columns=columns)
         return view.numbers(_NUMBER)
 
     def _rate(self, row: list[str]) -> int:
-        words = [cell for cell in row if any(map(str.isalpha, cell[:8])) and len(cell) < 200]
+        words = [cell for cell in row if any(map(str.isalpha, cell[:24])) and len(cell) < 200]
         signals = {meaning.signal for cell in words for meaning in self.titles.meanings(cell)[:1]}
-        return len(signals) + bool(self._candidates(TIME, words))
+        self._seen |= signals
+        has_values = bool(self._candidates(VALUE, words))
+        return len(signals) + bool(self._candidates(TIME, words)) + 2 * has_values
 
 
-def pieces(path: Path, settings: ReadSettings) -> Iterator[tuple[Piece, float]]:
-    """Read a CSV, Parquet or Feather file or a workbook. CSV may be compressed.
+def pieces(source: Source, settings: ReadSettings) -> Iterator[tuple[Piece, float]]:
+    """Read a text table, which may be compressed, a Parquet or Feather file, or a workbook's sheet.
 
     Yields:
         Each piece, with the share of the file that has been read. All have the same header.
 
     Raises:
-        InputError: If the file is missing or damaged, or holds no table.
+        NoScada: If it holds no table, and is not mostly figures under titles of power or wind.
+        InputError: If it is damaged.
     """
-    if not path.is_file():
-        raise InputError(f"{path}: {'not an ordinary file' if path.exists() else 'no such file'}.")
+    path = source.path
+    settings = settings.model_copy(update={"sheet": source.sheet or settings.sheet})
     try:
-        with path.open("rb") as file:
+        with source.open() as file:
             mark = file.read(6)
             file.seek(0)
             if mark.startswith((b"PAR1", b"ARROW1")):
                 yield from _typed(path, settings, file, mark.startswith(b"PAR1"))
             elif mark.startswith(_WHOLE):
-                yield Piece(path, settings), 1.0
+                yield _first(path, settings, whole(source)), 1.0
             else:
                 opener = next((one for start, one in _OPENERS.items() if mark.startswith(start)), None)
                 for piece in _text(path, settings, opener(file) if opener else file):
-                    yield piece, file.tell() / max(path.stat().st_size, 1)
-    except (OSError, EOFError, zlib.error, lzma.LZMAError, pa.ArrowException) as error:
+                    yield piece, file.tell() / max(source.size, 1)
+    except (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException) as error:
         raise InputError(f"{path}: cannot be read ({' '.join(str(error).split())[:200]}).") from None
+
+
+def _first(path: Path, settings: ReadSettings, data: bytes) -> Piece:
+    seen: set[str] = set()
+    try:
+        with recording({path.resolve(): data}):
+            return Piece(path, settings, seen=seen)
+    except InputError as error:
+        start = data[: 2**16].replace(b"\0", b"")
+        is_figures = len(re.findall(rb"\d", start)) > FIGURES_SHARE * len(start)
+        if (seen & MAIN_SIGNALS and is_figures) or "sheet" in str(error).partition(":")[0]:
+            raise
+        raise NoScada(str(error)) from None
 
 
 def _text(path: Path, settings: ReadSettings, file: IO[bytes]) -> Iterator[Piece]:
@@ -108,7 +188,7 @@ def _text(path: Path, settings: ReadSettings, file: IO[bytes]) -> Iterator[Piece
             return Piece(path, settings)
 
     data = file.read(PIECE_BYTES) + file.readline(PIECE_BYTES)
-    first = read(data)
+    first = _first(path, settings, data)
     lines = io.BytesIO(data)
     head = b"".join(lines.readline() for _ in range(first.content.line_of(0) - 1))
     skipped = data.count(b"\n") - head.count(b"\n")
@@ -138,7 +218,7 @@ def _typed(
         total = len(table)
         batches = table.to_batches(PIECE_CELLS // max(table.num_columns, 1))
     if not total:
-        raise InputError(f"{path}: has no rows.")
+        raise NoScada(f"{path}: has no rows.")
     done = 0
     for batch in batches:
         columns = [pa.chunked_array([_as_text(column)]) for column in batch.columns]

@@ -1,281 +1,217 @@
 """From SCADA files to arrays of (times, turbines)."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pyarrow as pa
-from pyarrow import compute as pc
 
-from wind_rllib.arrays import Floats, Ints
 from wind_rllib.errors import InputError, notify
-from wind_rllib.files.cells import Cells
 from wind_rllib.files.settings import ScadaReading
-from wind_rllib.files.times import DATE, TIME, TIME_QUANTITIES, has_times, read_times, with_time_columns
-from wind_rllib.progress import Throttle, say
-from wind_rllib.scada.columns import IGNORED, Column, Turbines, find_columns, listed
-from wind_rllib.scada.pieces import Piece, pieces
+from wind_rllib.progress import Throttle, detail, say
+from wind_rllib.scada.columns import ALL
+from wind_rllib.scada.directions import with_direction
+from wind_rllib.scada.export import Export, read_export
+from wind_rllib.scada.grid import on_grid
+from wind_rllib.scada.intervals import USUAL_STEP, Interval, as_power, averaged, held, interval_of
+from wind_rllib.scada.naming import Turbines, UnknownTurbines, listed
+from wind_rllib.scada.pieces import NoScada
 from wind_rllib.scada.records import Scada
-from wind_rllib.scada.signals import in_our_units, with_direction
-from wind_rllib.scada.titles import SIGNALS
+from wind_rllib.scada.signals import in_our_units
+from wind_rllib.scada.sources import NAMED_FILES, Source, sources_in
+from wind_rllib.scada.titles import ENERGIES, SIGNALS
 
-FLAGS = ("available", "curtailed", "toggle", "steering")
-NO_READING = (-999.0, -999.9, -999.99, -9999.0, -99999.0, 99999.0)
 LONGEST_STEP = 3600.0  # s
-MOST_READINGS = 200_000_000  # times times turbines
 NAMED_COLUMNS = 40
-
-
-@dataclass
-class _Rows:
-    """Readings from one piece of a file. Each array has shape (rows,)."""
-
-    turbine: Ints | int
-    time: Ints  # the place among all files' distinct times
-    signals: dict[str, Floats]
+FULL_CAUSES = 3  # files that are left out, each with its own message; the others are only named
 
 
 def read_scada(paths: Sequence[Path], names: Sequence[str], settings: ScadaReading) -> Scada:
-    """Read long tables, wide ones and files of one turbine each, in any mixture.
+    """Read long tables, wide ones, files of one turbine each and historians' tags, in any mixture.
 
-    A row that is given twice counts once. If its values differ, neither is used.
+    Every file is used, or named in a notice. `wind-rllib check` shows what was understood of each.
 
     Args:
-        paths: CSV files, perhaps compressed, or Parquet, Feather or xlsx files.
+        paths: Text tables, Parquet or Feather files or workbooks, perhaps compressed or in zip archives.
         names: The layout's turbines.
         settings: What the user said about the files.
 
     Raises:
-        InputError: If a file cannot be understood, names a turbine that the layout lacks, has no direction,
-            or has neither power nor wind speed.
+        InputError: If a file of turbines cannot be understood, names a turbine that the layout lacks, has no
+            direction, or has neither power nor wind speed.
     """
-    reader = _Reader(Turbines(list(names), settings), settings)
-    throttle = Throttle()
-    for number, path in enumerate(paths):
-        for share in reader.read(path):
-            if throttle.due():
-                say(f"  Reading: {(number + share) / len(paths):.0%}")
-    reader.tell()
-    if not reader.rows:
-        raise InputError(f"{paths[0]}: no row is of a turbine in the layout.")
-    scada = _on_grid(reader.rows, np.concatenate(reader.seconds), len(names), paths[0])
-    scada = with_direction(in_our_units(scada, reader.without_unit), paths[0])
-    if silent := [
-        names[int(place)] for place in np.flatnonzero(np.isnan(scada.signals["direction"]).all(axis=0))
-    ]:
-        notify(f"The SCADA has no direction for {listed(silent)}, so no offset is claimed there.")
-    return scada
+    return _Reader(list(names), settings, is_open=False).read(paths)
+
+
+def read_without_layout(paths: Sequence[Path], settings: ScadaReading) -> tuple[Scada, list[str]]:
+    """As `read_scada`, but the turbines are those that the files name. It gives their names too."""
+    reader = _Reader(list(dict.fromkeys(settings.names.values())), settings, is_open=True)
+    return reader.read(paths), reader.names
 
 
 class _Reader:
-    """Gathers the rows of one file after another."""
-
-    def __init__(self, turbines: Turbines, settings: ScadaReading) -> None:
-        self.rows: list[_Rows] = []
-        self.seconds: list[Floats] = []  # each file's distinct times
-        self.without_unit: set[str] = set()
-        self._with_unit: set[str] = set()
-        self._turbines = turbines
+    def __init__(self, names: list[str], settings: ScadaReading, is_open: bool) -> None:
+        self.names = names
         self._settings = settings
+        self._is_open = is_open
+        self._turbines = Turbines(names, settings)
         self._statuses: dict[str, int] = {}
-        self._used: dict[str, str] = {}  # a title for each signal
-        self._unused: dict[str, None] = {}
-        self._notices: list[str] = []
-        self._zoned: dict[bool, Path] = {}
+        self._left_out: dict[Path, str] = {}  # with the cause
+        self._throttle = Throttle()
 
-    def read(self, path: Path) -> Iterator[float]:
-        """Take in a file, and yield the share of it that is done now and then."""
-        clock = None
-        unknown: set[str] = set()
-        for piece, share in pieces(path, self._settings):
-            if clock is None:
-                columns = find_columns(piece, self._turbines, self._notices)
-                clock = _Clock(piece, sum(map(len, self.seconds)))
-                self._note(piece, columns, clock.columns)
-            self._take(piece, columns, clock.places(piece), unknown)
-            yield share
-        if unknown:
-            raise self._turbines.refusal(path, unknown)
-        if clock:
-            seconds, is_zoned = clock.seconds()
-            self.seconds.append(seconds)
-            self._zoned[is_zoned] = path
+    def read(self, paths: Sequence[Path]) -> Scada:
+        exports = [
+            export
+            for number, path in enumerate(paths)
+            for source in sources_in(path, self._settings.sheet)
+            if (export := self._export(source, number / len(paths), 1 / len(paths)))
+        ]
+        intervals = self._usable([(export, interval_of(export)) for export in exports], paths[0])
+        for export, interval in intervals:
+            detail(self._describe(export, interval))
+        step, phase = _step_and_phase(intervals)
+        exports = [_in_step(export, interval, step, phase) for export, interval in intervals]
+        without_unit = self._tell(exports)
+        scada = with_direction(
+            in_our_units(on_grid(exports, step, phase, len(self.names)), without_unit), paths[0], self.names
+        )
+        if silent := [
+            self.names[one] for one in np.flatnonzero(np.isnan(scada.signals["direction"]).all(axis=0))
+        ]:
+            notify(f"The SCADA has no direction for {listed(silent)}, so no offset is claimed there.")
+        return scada
 
-    def tell(self) -> None:
-        """Say which columns were used, and name the others."""
-        for key in self._settings.columns.keys() & SIGNALS.keys() - self._used.keys():
+    def _export(self, source: Source, done: float, part: float) -> Export | None:
+        def tick(share: float) -> None:
+            if self._throttle.due():
+                say(f"  Reading: {done + share * part:.0%}")
+
+        while True:
+            try:
+                return read_export(source, self._turbines, self._settings, self._statuses, tick)
+            except NoScada as error:
+                self._left_out[source.path] = str(error)
+                return None
+            except UnknownTurbines as error:
+                if not self._is_open or set(error.names) <= set(self.names):
+                    raise
+                self.names += [name for name in error.names if name not in self.names]
+                self._turbines = Turbines(self.names, self._settings)
+
+    def _usable(
+        self, found: list[tuple[Export, Interval | None]], first: Path
+    ) -> list[tuple[Export, Interval | None]]:
+        """Leave out summaries of days or months, and logs of events beside the regular readings."""
+        has_regular = any(one.is_main and interval and interval.is_regular for one, interval in found)
+        for export, interval in found:
+            if interval and interval.shortest > LONGEST_STEP:
+                self._left_out[export.path] = (
+                    f"{export.path}: its rows are {interval.shortest / 3600:.3g} hours apart. "
+                    "Wakes need means of 10 minutes or so."
+                )
+            elif interval and not interval.is_regular and has_regular and _is_sparse(export):
+                self._left_out[export.path] = f"{export.path}: its rows are events, at irregular times."
+        kept = [(export, interval) for export, interval in found if export.path not in self._left_out]
+        causes = list(self._left_out.values())
+        if not any(export.is_main for export, _ in kept):
+            lacking = (
+                f"{first}: has neither power nor wind speed. Name them in columns.power and columns.speed."
+            )
+            more = f" Nor do {listed(list(map(str, self._left_out))[1:])} hold SCADA." * (len(causes) > 1)
+            raise InputError(causes[0] + more if causes else lacking)
+        for cause in causes[:FULL_CAUSES]:
+            notify(f"Left out {cause}")
+        for cause in causes[FULL_CAUSES:]:
+            detail(f"Left out {cause}")
+        others = [path.name for path in self._left_out][FULL_CAUSES:]
+        for start in range(0, len(others), NAMED_FILES):
+            names = listed(others[start : start + NAMED_FILES], NAMED_FILES)
+            notify(f"Also left out, for causes that `check` gives: {names}.")
+        return kept
+
+    def _describe(self, export: Export, interval: Interval | None) -> str:
+        names = ["the whole farm" if one == ALL else self.names[one] for one in export.turbines]
+        first, last = (np.datetime64(int(end(export.seconds)), "s") for end in (np.nanmin, np.nanmax))
+        period = f"{first} to {last}{' UTC' * export.is_zoned}".replace("T", " ", 2)
+        units = {
+            key: "".join(f" in {one}" for one in sorted(found) if one) for key, found in export.units.items()
+        }
+        signals = (f"{key}{units.get(key, '')} from '{title}'" for key, title in export.titles.items())
+        lines = [
+            f"Turbines: {listed(names, NAMED_COLUMNS)}",
+            f"Period:   {period}" + (f", {interval.describe()}" if interval else ""),
+            f"Signals:  {', '.join(signals)}",
+        ]
+        return "\n  ".join([str(export.path), *lines])
+
+    def _tell(self, exports: list[Export]) -> set[str]:
+        """Say which columns were used, name the others, and give the signals whose titles have no unit."""
+        used = {key: title for export in reversed(exports) for key, title in export.titles.items()}
+        unused = list(dict.fromkeys(title for export in exports for title in export.unused))
+        for key in self._settings.columns.keys() & SIGNALS.keys() - used.keys():
             raise InputError(
                 f"columns.{key}: no file has a column '{self._settings.columns[key]}'. "
-                f"The unused ones are {listed(list(self._unused), NAMED_COLUMNS) or 'none'}."
+                f"The unused ones are {listed(unused, NAMED_COLUMNS) or 'none'}."
             )
-        if "power" in self._with_unit & self.without_unit:
+        if len({bool(unit) for export in exports for unit in export.units.get("power", ())}) > 1:
             raise InputError("Some columns of power give their unit and others do not. Set units.power.")
-        if len(self._zoned) > 1:
+        zoned = {export.is_zoned: export.path for export in exports}
+        if len(zoned) > 1:
             raise InputError(
-                f"{self._zoned[False]}: its times name no zone, unlike those of {self._zoned[True]}. Set "
-                "time_zone."
+                f"{zoned[False]}: its times name no zone, unlike those of {zoned[True]}. Set time_zone."
             )
-        say("Read " + ", ".join(f"'{title}' as {key}" for key, title in self._used.items()))
-        for notice in dict.fromkeys(self._notices):
+        say("Read " + ", ".join(f"'{used[key]}' as {key}" for key in ("time", *SIGNALS) if key in used))
+        for notice in dict.fromkeys(notice for export in exports for notice in export.notices):
             notify(notice)
-        if self._unused:
+        if absent := sum((export.absent for export in exports), Counter[str]()):
+            commonest = [word for word, _ in absent.most_common()]
+            notify(f"{absent.total():,} readings count as missing, since they are {listed(commonest)}.")
+        if unused:
             notify(
-                f"Columns of the SCADA that are not used: {listed(list(self._unused), NAMED_COLUMNS)}. To "
+                f"Columns of the SCADA that are not used: {listed(unused, NAMED_COLUMNS)}. To "
                 f"use one, set columns.KEY=TITLE, where KEY is one of: {', '.join(SIGNALS)}."
             )
-
-    def _note(self, piece: Piece, columns: list[Column], of_time: list[int]) -> None:
-        self._used.setdefault("time", " and ".join(piece.header[index] for index in of_time))
-        for column in columns:
-            self._used.setdefault(column.signal, piece.header[column.index])
-        read = {column.index for column in columns} | set(of_time)
-        self._unused |= {
-            title: None for index, title in enumerate(piece.header) if index not in read and title
-        }
-
-    def _take(self, piece: Piece, columns: list[Column], time: Ints, unknown: set[str]) -> None:
-        by_turbine: dict[int | None, dict[str, Floats]] = defaultdict(dict)
-        for column in columns:
-            if column.signal != "turbine":
-                by_turbine[column.turbine][column.signal] = self._values(piece, column)
-        for place, signals in by_turbine.items():
-            if place is not None:
-                self.rows.append(_Rows(place, time, signals))
-                continue
-            naming = next(column.index for column in columns if column.signal == "turbine")
-            names, codes = _coded(piece.content.columns[naming])
-            places = [self._turbines.find(name) for name in names]
-            unknown |= {name for name, place in zip(names, places, strict=True) if place is None}
-            turbine = np.array([IGNORED if place is None else place for place in places], np.int16)[codes]
-            if (kept := turbine != IGNORED).any():
-                self.rows.append(
-                    _Rows(turbine[kept], time[kept], {key: one[kept] for key, one in signals.items()})
-                )
-
-    def _values(self, piece: Piece, column: Column) -> Floats:
-        if column.signal == "status":
-            texts, codes = _coded(piece.content.columns[column.index])
-            known = [
-                self._statuses.setdefault(text, len(self._statuses)) if text else np.nan for text in texts
-            ]
-            return np.array(known, np.float32)[codes]
-        values = piece.values(column.index, column.signal in FLAGS)
-        values = np.where(np.isin(values, NO_READING) | ~(np.abs(values) < 1e12), np.nan, values)
-        (self._with_unit if column.unit else self.without_unit).add(column.signal)
-        if column.signal == "temperature" and column.unit.endswith("f"):
-            values = (values - 32) / 1.8
-        return (values * SIGNALS[column.signal].units.get(column.unit, 1.0)).astype(np.float32)
+        return {key for export in exports for key, units in export.units.items() if "" in units}
 
 
-class _Clock:
-    """A file's distinct times. They are parsed together, as a piece may not tell the day from the month."""
+def _is_sparse(export: Export) -> bool:
+    seconds = np.unique(export.seconds[np.isfinite(export.seconds)])
+    return bool(np.ptp(seconds) / len(seconds) > USUAL_STEP)
 
-    def __init__(self, first: Piece, offset: int) -> None:
-        if not has_times(first):
+
+def _step_and_phase(intervals: list[tuple[Export, Interval | None]]) -> tuple[float, float]:
+    """The longest interval of the turbines' own readings, and how long after its multiples they come."""
+    regular = [(one, own.longest) for one, own in intervals if one.is_main and own and own.is_regular]
+    step = min(max((longest for _, longest in regular), default=USUAL_STEP), LONGEST_STEP)
+    slowest = [
+        one
+        for one, own in intervals
+        if one.is_main and (not own or (own.is_regular and own.shortest == step))
+    ]
+    seconds = np.concatenate([np.zeros(1), *(one.seconds[np.isfinite(one.seconds)] for one in slowest)])
+    phase = float(np.bincount((seconds[len(seconds) > 1 :] % step).astype(int)).argmax())
+    faster = [
+        f"{one.path.name} ({own.describe()})" for one, own in intervals if own and _is_faster(own, step)
+    ]
+    if faster:
+        cause = next((f", the interval of {one.path}" for one, longest in regular if longest == step), "")
+        notify(f"The readings of {listed(faster)} are averaged over {step:g} s{cause}.")
+    return step, phase
+
+
+def _is_faster(interval: Interval, step: float) -> bool:
+    return interval.shortest < step or not interval.is_regular
+
+
+def _in_step(export: Export, interval: Interval | None, step: float, phase: float) -> Export:
+    if export.units.get("power", set()) & ENERGIES.keys():
+        if not export.units["power"] <= ENERGIES.keys() or (
+            interval and interval.shortest != interval.longest
+        ):
             raise InputError(
-                f"{first.path}: no column of times was found in {listed(first.header)}. Set columns.time."
+                f"{export.path}: mixes energy with power, or intervals. Split it into files of one kind."
             )
-        view = with_time_columns(first)
-        in_parts = any(first.candidates(one) for one in TIME_QUANTITIES if one.key == "year")
-        quantities = TIME_QUANTITIES if in_parts else (DATE, TIME)
-        self.columns = sorted({index for one in quantities for index in view.candidates(one)})
-        self._path = first.path
-        self._settings = view.settings
-        self._cells = replace(
-            first.content, header=[view.header[index] for index in self.columns], columns=[]
-        )
-        self._offset = offset
-        self._places: dict[str, int] = {}
-
-    def places(self, piece: Piece) -> Ints:
-        """Give each row's place among the distinct times of all files."""
-        joined = pc.binary_join_element_wise(
-            *(piece.content.columns[index] for index in self.columns), "\x1f"
-        )
-        texts, codes = _coded(joined)
-        if "" in texts:
-            line = piece.content.line_of(int((codes == texts.index("")).argmax()))
-            raise InputError(f"{piece.path}, {piece.content.row_name} {line}: has no time.")
-        places = [self._places.setdefault(text, len(self._places)) for text in texts]
-        return (self._offset + np.array(places, np.int32))[codes]
-
-    def seconds(self) -> tuple[Floats, bool]:
-        """Give the distinct times in seconds since 1970, and whether their zone is known."""
-        parts = zip(*(text.split("\x1f") for text in self._places), strict=False)
-        cells = Cells(
-            self._cells.header,
-            [pa.chunked_array([part], pa.string()) for part in parts],
-            self._cells.delimiter,
-            lambda row: row + 1,
-            self._cells.preamble,
-            "distinct time",
-        )
-        times = read_times(Piece(self._path, self._settings, cells))
-        return times.universal, times.clock is not None
-
-
-def _coded(column: pa.ChunkedArray) -> tuple[list[str], Ints]:
-    """A column's distinct texts, and each row's place among them."""
-    coded = column.combine_chunks().dictionary_encode()
-    return coded.dictionary.to_pylist(), coded.indices.to_numpy()
-
-
-def _on_grid(rows: list[_Rows], seconds: Floats, turbines: int, source: Path) -> Scada:
-    """Loggers may differ by some seconds, so times are rounded to the usual interval."""
-    step = _step(rows, seconds, source)
-    phase = np.bincount((seconds % step).astype(int)).argmax()
-    times, places = np.unique(np.floor((seconds - phase) / step + 0.5) * step + phase, return_inverse=True)
-    if len(times) * turbines > MOST_READINGS:
-        raise InputError(
-            f"{source}: {len(times):,} times of {turbines} turbines are more than the limit of "
-            f"{MOST_READINGS:,} readings. Average them over 10 minutes."
-        )
-    signals = {}
-    repeated = conflicting = 0
-    for key in SIGNALS:
-        having = [one for one in rows if key in one.signals]
-        if not having:
-            continue
-        grid = np.full((len(times), turbines), np.nan, np.float32)
-        given = 0
-        for one in having:
-            known = np.isfinite(one.signals[key])
-            grid[places[one.time[known]], np.broadcast_to(one.turbine, known.shape)[known]] = one.signals[
-                key
-            ][known]
-            given += known.sum()
-        if twice := given - np.isfinite(grid).sum():
-            differs = np.zeros(grid.shape, bool)
-            for one in having:
-                wrong = np.abs(grid[places[one.time], one.turbine] - one.signals[key]) > 0
-                differs[places[one.time[wrong]], np.broadcast_to(one.turbine, wrong.shape)[wrong]] = True
-            grid[differs] = np.nan
-            repeated = max(repeated, twice)
-            conflicting = max(conflicting, differs.sum())
-        for one in having:
-            del one.signals[key]
-        if given:
-            signals[key] = grid
-    if repeated:
-        notify(
-            f"{repeated:,} rows repeat a turbine and time. {conflicting:,} of them differ, and are left out."
-        )
-    return Scada(times, step, signals)
-
-
-def _step(rows: list[_Rows], seconds: Floats, source: Path) -> float:
-    """The usual interval between two rows of one turbine."""
-    turbine = np.bincount(np.atleast_1d(rows[0].turbine)).argmax()
-    own = [one.time[np.broadcast_to(one.turbine == turbine, one.time.shape)] for one in rows]
-    gaps = np.diff(np.unique(seconds[np.concatenate(own)]))
-    if not len(gaps):
-        return 600.0
-    usual = float(np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.1)]))
-    step = 60.0 * round(usual / 60) if usual > 55 else max(float(round(usual)), 1.0)
-    if step > LONGEST_STEP:
-        raise InputError(
-            f"{source}: its rows are {step / 3600:g} hours apart. Wakes need means of 10 minutes or so."
-        )
-    return step
+        export = as_power(export, interval.shortest if interval else step)
+    if interval and _is_faster(interval, step):
+        return averaged(export, interval, step, phase)
+    return held(export, interval.shortest, step) if interval and interval.shortest >= 2 * step else export

@@ -8,6 +8,7 @@ import numpy as np
 from wind_rllib.arrays import Bools, Floats, Ints
 
 DAY = 86_400
+SAMPLE = 20_000  # times that are enough for a look at the values
 SPREAD_PER_MEDIAN = 1.4826  # a normal distribution's standard deviation over its median absolute deviation
 
 
@@ -19,7 +20,9 @@ class Scada:
         seconds: Since 1970, rising, shape (times,). Times at which nothing was logged are left out.
         step: The logging interval in seconds.
         signals: The readings by the keys of `titles.SIGNALS`, in W, m/s, degrees and °C. There is always a
-            `direction`, and a `power` or a `speed`. A `status` is a number for each distinct value.
+            `direction`, and a `power` or a `speed`. A `status` is a number for each distinct value. Two more
+            are truth values, and may be absent: `borrowed` marks a direction that is not the turbine's own,
+            and `across_north` one that was set aside as a wrong mean.
     """
 
     seconds: Floats
@@ -42,6 +45,12 @@ class Scada:
         """The date of each of `days`, such as 2024-01-31."""
         return [str(day) for day in np.unique(self.seconds // DAY).astype(int).astype("datetime64[D]")]
 
+    def describe(self) -> str:
+        """Say in one line how much there is."""
+        times, turbines = self.shape
+        period = f"from {self.dates[0]} to {self.dates[-1]}"
+        return f"{times:,} times of {turbines} turbines, {self.step:g} s apart, {period}"
+
     def during(self, times: Bools) -> "Scada":
         """Keep the times that are marked, shape (times,)."""
         return Scada(self.seconds[times], self.step, {key: one[times] for key, one in self.signals.items()})
@@ -53,6 +62,11 @@ class Scada:
     def followed(self, steps: int) -> Bools:
         """Tell which times but the last `steps` are followed by that many without a gap."""
         return self.seconds[steps:] - self.seconds[:-steps] < (steps + 0.5) * self.step
+
+
+def sample_of(values: Floats) -> Floats:
+    """Take evenly spaced times of an array of (times, turbines), and all of a short one."""
+    return values[:: len(values) // SAMPLE + 1]
 
 
 def quantile(values: Floats, share: float = 0.5, axis: int = -1) -> Floats:

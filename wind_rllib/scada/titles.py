@@ -8,6 +8,11 @@ from typing import NamedTuple
 from wind_rllib.files.headers import BRACKETS, DEGREES, NO_UNIT, POWERS, SHARES, SPEEDS, Quantity, unit_word
 
 TEMPERATURES = dict.fromkeys(("°c", "degc", "deg_c", "c", "celsius", "k", "kelvin", "°f", "degf", "f"), 1.0)
+ENERGIES = {"wh": 3600.0, "kwh": 3.6e6, "mwh": 3.6e9}  # in J; the interval makes them a power
+_ENERGY_NAMES = (
+    "energy active_energy energy_export exported_energy produced_energy energy_production production "
+    "energy_counter energy_export_counter ertrag"
+)
 _SPEEDS = (
     "wind_speed ws nacelle_wind_speed wind_speed_nacelle turbine_speed speed wspd wind_spd wind_velocity "
     "wmet_hor_wd_spd wmet_wdspd amb_wind_speed wtc_ac_wind_sp windgeschwindigkeit"
@@ -31,8 +36,8 @@ SIGNALS = dict(
             "power",
             "active_power power p pow pwr real_power power_output active_power_output electrical_power "
             "turbine_power generated_power wtur_w wtc_act_power grd_prod_pwr lv_active_power patv "
-            "wirkleistung leistung",
-            POWERS,
+            f"wirkleistung leistung {_ENERGY_NAMES}",
+            POWERS | ENERGIES,
         ),
         _signal("speed", _SPEEDS, SPEEDS),
         _signal(
@@ -46,7 +51,8 @@ SIGNALS = dict(
             "nacelle_position nacelle_direction nacelle_angle nacelle_heading nacelle_orientation "
             "nacelle_pos nacelle_dir nacelle_yaw nacelle nac_direction nac_position nac_pos yaw_position "
             "yaw_direction yaw_heading heading ya ndir wnac_dir wyaw_yw_ang wtc_nacel_pos wtc_sc_yaw_pos "
-            "yaw_angle yaw gondelposition",
+            "yaw_angle yaw gondelposition nacel_position nacel_position_including_cable_twisting "
+            "nacelle_position_including_cable_twisting",
             DEGREES,
         ),
         _signal(
@@ -85,7 +91,11 @@ SIGNALS = dict(
     ]
 )
 EXTREMES = {"min", "max", "minimum", "maximum", "count"}
-_MEANS = {"avg", "average", "mean", "ave", "in"}  # "in" as in "power in kW"
+MAIN_SIGNALS = {"power", "speed", "direction", "nacelle", "vane"}
+FLAGS = ("available", "curtailed", "toggle", "steering")
+ENERGY_RANK = len(SIGNALS["power"].names) - len(_ENERGY_NAMES.split())  # from which a name needs its unit
+# They add nothing to a title: "in" as in "power in kW", and a historian's endings.
+_MEANS = {"avg", "average", "mean", "ave", "ava", "in", "value", "val", "pv", "cv"}
 _SPREADS = {"std", "stdev", "stddev", "sd", "sigma"}
 
 
@@ -121,6 +131,7 @@ class Titles:
         }
         for key in chosen.keys() & SIGNALS.keys():
             self._names["".join(_tokens(chosen[key]))] = (key, -1)
+        self._units = {key: _unit_in(chosen[key], key) for key in chosen.keys() & SIGNALS.keys()}
 
     def meanings(self, title: str) -> list[Meaning]:
         """List the ways to read a title, from the one that leaves the shortest label."""
@@ -130,7 +141,8 @@ class Titles:
                 for name, label in _splits(tokens):
                     key, rank = self._names.get(name, ("", 0))
                     if key and (not unit or unit in SIGNALS[key].units):
-                        found.append(Meaning(key, rank, unit or stated * bool(SIGNALS[key].units), label))
+                        own = unit or stated * bool(SIGNALS[key].units) or self._units.get(key, "")
+                        found.append(Meaning(key, rank, own, label))
         return sorted(found, key=lambda meaning: len(meaning.label))
 
 
@@ -155,6 +167,14 @@ def _tokens(text: str) -> list[str]:
 _UNITS = {
     "".join(_tokens(unit)): unit for signal in SIGNALS.values() for unit in signal.units if not unit.isdigit()
 } | {"deg": "deg", "c": "c", "f": "f"}
+
+
+def _unit_in(title: str, key: str) -> str:
+    """The signal's unit that a title gives in brackets or as its last word."""
+    found = [unit for _, unit in _without_brackets(title)] + [
+        _UNITS.get("".join(_tokens(title)[1:][-count:]), "") for count in (2, 1)
+    ]
+    return next((unit for unit in found if unit in SIGNALS[key].units), "")
 
 
 def _without_brackets(title: str) -> Iterator[tuple[str, str]]:

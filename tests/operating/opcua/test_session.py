@@ -17,13 +17,13 @@ from rehearsal import NAMES, ScriptedServer, Wire, command, farm_of, small_run, 
 
 import wind_rllib as wr
 from wind_rllib.arrays import wrap
+from wind_rllib.files.settings import ScadaReading
 from wind_rllib.operating.opcua.credentials import Credentials
 from wind_rllib.operating.opcua.journal import Journal, open_journal
 from wind_rllib.operating.opcua.rehearsed_farm import START
 from wind_rllib.operating.opcua.session import Session
 from wind_rllib.operating.opcua.tags import read_tags
 from wind_rllib.operating.opcua.toggle import Toggle
-from wind_rllib.scada.columns import ScadaReading
 from wind_rllib.scada.reading import read_scada
 
 pytestmark = pytest.mark.slow

@@ -18,7 +18,9 @@ from wind_rllib.files.text import looks_like_file
 from wind_rllib.files.yaml_file import parse_yaml, read_yaml
 
 # Overrides of these keys, and of file names, are taken as typed and never read as YAML.
-TEXT_KEYS = re.compile(r"^(name|wandb\.group)$|(^|\.)((columns|units)\.\w+|decimal|zone|sheet|encoding)$")
+TEXT_KEYS = re.compile(
+    r"^(name|wandb\.group)$|(^|\.)((columns|units)\.\w+|names\..+|decimal|zone|sheet|encoding)$"
+)
 
 ConfigT = TypeVar("ConfigT", bound=Config)
 SettingsT = TypeVar("SettingsT", bound=BaseModel)

@@ -20,23 +20,9 @@ from wind_rllib.scada.cleaning import Cleaned
 from wind_rllib.scada.curves import Sizes, derived_turbine
 from wind_rllib.scada.reading import read_scada
 from wind_rllib.scada.records import Scada
+from wind_rllib.scada.sources import list_files
 from wind_rllib.site.build import build_farm
 from wind_rllib.site.config import FarmSettings
-
-SUFFIXES = {
-    ".csv",
-    ".tsv",
-    ".txt",
-    ".gz",
-    ".bz2",
-    ".xz",
-    ".zip",
-    ".parquet",
-    ".pq",
-    ".feather",
-    ".ftr",
-    ".xlsx",
-}
 
 
 class FitSettings(ScadaReading):
@@ -69,17 +55,7 @@ def read_keys(kind: type[KeysT], overrides: Sequence[str]) -> KeysT:
 
 def scada_files(sources: Sequence[Path], farm: FarmSettings) -> list[Path]:
     """List the SCADA files. A folder stands for the tables in it, other than the layout and the turbine."""
-    if not sources:
-        raise InputError("Give the SCADA files first. See the command's --help.")
-    paths = []
-    for source in sources:
-        inside = sorted(source.rglob("[!.]*")) if source.is_dir() else []
-        tables = [path for path in inside if path.suffix.lower() in SUFFIXES] if source.is_dir() else [source]
-        tables = [path for path in tables if str(path.resolve()) not in (farm.layout, farm.turbine)]
-        if not tables and (source.is_dir() or len(sources) == 1):
-            raise InputError(f"{source}: holds no SCADA.")
-        paths += tables
-    return list(dict.fromkeys(paths))
+    return list_files(sources, (farm.layout, farm.turbine))
 
 
 def known_farm(settings: FarmSettings) -> tuple[Layout, Farm | None]:
@@ -113,11 +89,10 @@ def read_records(paths: list[Path], layout: Layout, farm: Farm | None, settings:
         other: name for column in layout.other_names for other, name in zip(column, names, strict=True)
     }
     aliases = {other: name for other, name in aliases.items() if other not in names}
-    scada = read_scada(paths, names, settings.model_copy(update={"names": aliases | settings.names}))
-    say(
-        f"{scada.shape[0]:,} times of {len(names)} turbines, {scada.step:g} s apart, "
-        f"from {scada.dates[0]} to {scada.dates[-1]}"
-    )
+    others = [name for name in layout.others if name not in settings.names]
+    more = {"names": aliases | settings.names, "ignore": [*settings.ignore, *others]}
+    scada = read_scada(paths, names, settings.model_copy(update=more))
+    say(scada.describe())
     return scada
 
 
@@ -151,8 +126,8 @@ def derived_farm(cleaned: Cleaned, layout: Layout, settings: FarmSettings) -> Fa
         f"Power curve: {turbine.rated_power / 1e3:,.0f} kW from {turbine.rated_speed:g} m/s, "
         f"for a rotor of {turbine.diameter:g} m"
     )
-    switched_off = [layout.own_name(which) for which in settings.switched_off]
-    uncontrolled = [layout.own_name(which, "uncontrolled") for which in settings.uncontrolled]
+    switched_off = layout.own_names(settings.switched_off, "switched_off")
+    uncontrolled = layout.own_names(settings.uncontrolled, "uncontrolled")
     return Farm(
         layout.x, layout.y, turbine, names=layout.names, switched_off=switched_off, uncontrolled=uncontrolled
     )

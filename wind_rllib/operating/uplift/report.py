@@ -11,7 +11,7 @@ from wind_rllib.core.report import as_pictures, render_page
 from wind_rllib.core.tables import Rows, aligned, cell
 from wind_rllib.operating.uplift.checks import KINDS
 from wind_rllib.operating.uplift.results import Results
-from wind_rllib.scada.columns import listed
+from wind_rllib.scada.naming import listed
 from wind_rllib.scada.toggle import durations
 
 TEMPLATE = Path(__file__).with_name("report.html")

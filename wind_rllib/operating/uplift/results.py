@@ -13,7 +13,7 @@ from wind_rllib.operating.uplift.settings import UpliftSettings
 from wind_rllib.operating.uplift.turbines import Roles
 from wind_rllib.progress import say
 from wind_rllib.scada.cleaning import Cause
-from wind_rllib.scada.columns import listed
+from wind_rllib.scada.naming import listed
 from wind_rllib.scada.records import DAY, Scada
 from wind_rllib.scada.toggle import planning
 from wind_rllib.scada.toggle.blocks import FEWEST_PAIRS, MOST_GROUPS, UNPAIRED, Blocks, groups_of, read_toggle

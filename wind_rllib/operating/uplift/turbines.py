@@ -10,8 +10,8 @@ from wind_rllib.errors import InputError, notify
 from wind_rllib.farm.farm import Farm
 from wind_rllib.farm.layout import Layout
 from wind_rllib.files.settings import ScadaReading
-from wind_rllib.scada.columns import IGNORED, Turbines, listed
 from wind_rllib.scada.curves import USUAL_SPECIFIC_POWER
+from wind_rllib.scada.naming import IGNORED, Turbines, listed
 from wind_rllib.scada.records import Scada
 from wind_rllib.scada.toggle.trial import top_powers
 from wind_rllib.scada.toggle.wakes import Positions
