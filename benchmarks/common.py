@@ -11,11 +11,13 @@ import shutil
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import warnings
-from contextlib import closing
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import records
 
 from wind_rllib.training import cluster
@@ -78,6 +80,27 @@ def timed(function, repeats=1):
     return result, min(times)
 
 
+@contextmanager
+def processor_seconds():
+    """Of the processes that are started meanwhile, Ray's included, by process id."""
+    earlier = {child.pid for child in psutil.Process().children(recursive=True)}
+    used = {}
+    over = threading.Event()
+
+    def watch():
+        while not over.wait(1):
+            for child in psutil.Process().children(recursive=True):
+                with suppress(psutil.Error):
+                    if child.pid not in earlier:
+                        used[child.pid] = sum(child.cpu_times()[:2])
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield used
+    finally:
+        over.set()
+
+
 def figure(metrics, name, form=".1f"):
     """A metric of results.json with its interval."""
     span = metrics.get(f"{name}_interval")
@@ -106,6 +129,16 @@ def command(name, *words):
     with (RUNS / f"{name}.log").open("w") as log:
         subprocess.run([BIN / "wind-rllib", *map(str, words), "--out", folder], stdout=log, check=True)
     return folder
+
+
+def finished_run(name, *words):
+    """As `command`, but a finished run of an earlier call is kept. Also gives its minutes of one core."""
+    minutes = RUNS / name / "minutes.txt"
+    if not minutes.exists():
+        with processor_seconds() as used:
+            command(name, *words)
+        minutes.write_text(f"{sum(used.values()) / 60:.1f}")
+    return minutes.parent, minutes.read_text()
 
 
 class Experiment:

@@ -3,16 +3,14 @@
 import common  # isort: skip
 
 import copy
-import threading
 import time
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
 
 import lopsided
 import numpy as np
-import psutil
 
 import wind_rllib as wr
 from wind_rllib.control.classical import NAMES
@@ -210,32 +208,11 @@ def unknown_physics(seeds=3):
         )
 
 
-@contextmanager
-def processor_seconds():
-    """Of the processes that are started meanwhile, Ray's included, by process id."""
-    earlier = {child.pid for child in psutil.Process().children(recursive=True)}
-    used = {}
-    over = threading.Event()
-
-    def watch():
-        while not over.wait(1):
-            for child in psutil.Process().children(recursive=True):
-                with suppress(psutil.Error):
-                    if child.pid not in earlier:
-                        used[child.pid] = sum(child.cpu_times()[:2])
-
-    threading.Thread(target=watch, daemon=True).start()
-    try:
-        yield used
-    finally:
-        over.set()
-
-
 def horns_rev(seeds=3):
     """`wind-rllib train field` from start to report; of the other seeds, the policy alone."""
     # All the iterations, on a busy machine too.
     words = f"stop.iterations={load_config('field').stop.iterations}", "training.workers=1"
-    with processor_seconds() as used:
+    with common.processor_seconds() as used:
         folder, seconds = common.timed(lambda: common.command("field", "train", "field", *words))
     busy = sum(used.values())
     results = common.results_in(folder)

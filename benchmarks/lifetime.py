@@ -1,21 +1,15 @@
 """Steering for lifetime profit, and the models beneath it."""
 
-from common import RUNS, command, figure, header, reference, results_in, row, run_parts, spent, timed  # isort: skip
+from common import command, figure, header, reference, results_in, row, run_parts, spent, timed  # isort: skip
 
-import resource
-from dataclasses import replace
-from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
 import wind_rllib as wr
-from wind_rllib.loads.model import COMPONENTS, LoadModel
-from wind_rllib.tasks.lifetime.baselines import baseline_yaw
-from wind_rllib.tasks.lifetime.evaluation.accounts import HeldOutCases, policy_yaw
-from wind_rllib.tasks.lifetime.evaluation.life import simulate_lives
+from wind_rllib.loads.model import COMPONENTS, SHIPPED, LoadModel
 from wind_rllib.tasks.lifetime.prices import PriceTable
-from wind_rllib.tasks.loading import build_task, load_config
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wind.conditions import Wind
 
@@ -27,93 +21,44 @@ HAWC2 = {
     (16, 0.10): [3337, 5609, 1788, 8963, 8075],
     (16, 0.16): [3676, 5655, 2270, 11376, 10345],
 }
-STRONG_WIND = 15  # m/s
 TITLES = [name.replace("_", " ").capitalize() for name in COMPONENTS]
 
 
-def share_of_optimum(preset, overrides):
-    """Gives a function from a policy to its cell. The optimum takes minutes, so all seeds share it."""
-    task = build_task(load_config(preset, list(overrides)))
-    scenario, test = task.scenario, HeldOutCases(task.scenario, task.test)
-    optimum = test.accounts(baseline_yaw("optimum", scenario, test.cases, task.config.evaluation.seed, map))
-
-    def share_of(policy):
-        accounts = test.accounts(policy_yaw(scenario, policy, task.test))
-        return figure(test.metrics(accounts, {"optimum": optimum}), "share_of_optimum")
-
-    return share_of
-
-
-def objectives(preset, seeds, *for_risk_averse):
+def compare(preset, runs):
+    """Each objective's first seed meets the optimisers. They keep the same limits, and know our load model."""
     header(
-        "Objective",
-        "Share of its optimum's gain, %",
+        "Controller",
         "Profit gain, %",
+        "With OpenFAST's trends, %",
         "Energy gain, %",
         "Cost of wear, %",
-        "Profit gain with OpenFAST's trends in yaw, %",
+        "Share of `serial-refine`'s gain, %",
         "Training",
     )
-    for objective in ("informed", "greedy", "risk-averse"):
-        words = f"lifetime.objective={objective}", *for_risk_averse * (objective == "risk-averse")
-        share_of = share_of_optimum(preset, words)
-        for seed in range(seeds):
-            alone = f"seed={seed}", "evaluation.baselines=[]"
-            folder = command(f"{preset}-{objective}-{seed}", "train", preset, *words, *alone)
-            results = results_in(folder)
-            names = "profit_gain", "energy_gain", "cost_change", "other_loads_profit_gain"
-            changes = (figure(results["controllers"]["policy"], name, "+.2f") for name in names)
-            row(f"`{objective}`, seed {seed}", share_of(wr.load_policy(folder)), *changes, spent(results))
+    for objective, seed in runs:
+        baselines = [] if seed else ["serial-refine"]
+        words = f"lifetime.objective={objective}", f"seed={seed}", f"evaluation.baselines={baselines}"
+        results = results_in(command(f"{preset}-{objective}-{seed}", "train", preset, *words))
+        for name in ("policy", *baselines):
+            found = results["controllers"][name]
+            keys = "profit_gain", "other_loads_profit_gain", "energy_gain", "cost_change"
+            is_policy = name == "policy"
+            row(
+                f"`{objective}`, seed {seed}" if is_policy else "`serial-refine` for that objective",
+                *(figure(found, key, "+.2f") for key in keys),
+                figure(found, "share_of_serial_refine") if is_policy and baselines else "",
+                spent(results) if is_policy else "",
+            )
 
 
 def sixteen(seeds=3):
     """each objective on the paper's 16 turbines"""
-    objectives("lifetime", seeds)
+    compare("lifetime", [*product(("informed", "greedy"), range(seeds)), ("risk-averse", 0)])
 
 
-def lillgrund(seeds=3):
-    """on 48"""
-    objectives("lifetime-lillgrund", seeds, "stop.iterations=3500", "training.learning_rate=[0.002, 0.00005]")
-
-
-def horns_rev(seeds=3):
+def horns_rev(seeds=1):
     """on 80"""
-    objectives("lifetime-horns-rev", seeds)
-
-
-def by_wind_speed(seeds=3):
-    """the profit gains of the policies of `sixteen`, split by the wind that they are made in"""
-    task = build_task(load_config("lifetime"))
-    ours = task.scenario
-    other = replace(ours, economy=ours.economy.with_loads(task.other_loads))
-    winds = f"Up to {STRONG_WIND} m/s", "Above"
-    header("Points of profit gain, by seed", *winds, *(f"{one}, with OpenFAST's trends" for one in winds))
-    for objective in ("informed", "greedy"):
-        policies = (wr.load_policy(RUNS / f"lifetime-{objective}-{seed}") for seed in range(seeds))
-        yaws = [policy_yaw(ours, policy, task.test) for policy in policies]
-        cells = []
-        for test in (HeldOutCases(ours, task.test), HeldOutCases(other, task.test)):
-            facing, strong = test.facing.profit, test.cases.wind.speed > STRONG_WIND
-            gains = [100 * (test.accounts(yaw).profit - facing) / facing.sum() for yaw in yaws]
-            cells += [", ".join(f"{gain[part].sum():+.1f}" for gain in gains) for part in (~strong, strong)]
-        row(f"`{objective}`", *cells)
-    header("Test cases", f"Above {STRONG_WIND} m/s")
-    row(f"{len(strong):,}", strong.sum())
-
-
-def forty_years():
-    """every 10-minute step of 40 years under the policy of `sixteen`"""
-    scenario = build_task(load_config("lifetime")).scenario
-    decide = partial(policy_yaw, scenario, wr.load_policy(RUNS / "lifetime-informed-0"))
-    lives, seconds = timed(lambda: simulate_lives(scenario, {"policy": decide}, stride=1, seed=0))
-    header("Time", "Peak memory", "Breakdowns", "Profit")
-    life, memory = lives["policy"], resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    row(
-        f"{seconds:.0f} s",
-        f"{memory:.2f} GB",
-        sum(life.breakdowns.values()),
-        f"{life.profit[-1] / 1e6:.1f} million",
-    )
+    compare("lifetime-horns-rev", product(("informed", "greedy"), range(seeds)))
 
 
 def bastankhah():
@@ -164,7 +109,7 @@ def loads():
     """the shipped load model: held-out error, and its levels and trends beside two others'"""
     if not (file := reference("iea-3.4mw/del_vs_yaw.csv")):
         return
-    model, table = LoadModel.load("iea_3.4MW"), pd.read_csv(file)
+    model, table = LoadModel.load(SHIPPED), pd.read_csv(file)
 
     def ours(inputs):
         return model.predict(np.array(inputs, dtype=float), np.ones(len(inputs), dtype=bool))[:, 2:] / 1e3
@@ -214,10 +159,7 @@ if __name__ == "__main__":
     run_parts(
         __doc__,
         sixteen,
-        lillgrund,
         horns_rev,
-        by_wind_speed,
-        forty_years,
         bastankhah,
         surrogate,
         loads,

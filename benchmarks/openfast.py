@@ -17,7 +17,7 @@ import numpy as np
 from scipy.signal import welch
 
 from wind_rllib.loads.dataset import LOAD_SIGNALS
-from wind_rllib.loads.model import EXPONENTS, TREND_DEGREES, LoadModel
+from wind_rllib.loads.model import EXPONENTS, SHIPPED, TREND_DEGREES, LoadModel
 from wind_rllib.loads.rainflow import combine_loads, equivalent_load
 from wind_rllib.remote.openfast.simulation import CHANNELS, Model, Simulation
 from wind_rllib.rotor import kernel_types as at
@@ -28,7 +28,7 @@ ROTOR = load_rotor("iea_3.4MW")
 MACHINE = Machine(ROTOR, ROTOR.actuator)
 RAMP_STEPS = 300
 RUN_STEPS = 1200
-STEERING_SPEEDS = (7, 8, 9)  # m/s, each on a seed of its own
+BANDS = (7, 8, 9), (11, 12, 13), (15, 17, 19)  # m/s, each on a seed of its own. Rated wind is about 10
 LOADS = ["Blade flap", "Blade edge", "Yaw bearing", "Tower fore-aft", "Tower side-side"]
 
 
@@ -74,48 +74,37 @@ def dels(runs):
     )
 
 
-def yaw_runs(simulate, yaw):
-    return [simulate(wind(speed, 0.1, yaw, seed), RUN_STEPS) for seed, speed in enumerate(STEERING_SPEEDS)]
-
-
-def in_wind_frame(run, yaw):
-    """Gives the moments that a tower measures which stays in line with the wind while its nacelle turns."""
-    turned = run.copy()
-    moment = (run[:, at.FORE_AFT] + 1j * run[:, at.SIDE_SIDE]) * np.exp(1j * np.radians(yaw))
-    turned[:, at.FORE_AFT] = moment.real
-    turned[:, at.SIDE_SIDE] = moment.imag
-    return turned
+def yaw_runs(simulate, yaw, speeds=BANDS[0]):
+    return [simulate(wind(speed, 0.1, yaw, seed), RUN_STEPS) for seed, speed in enumerate(speeds)]
 
 
 def yaw():
-    """how DELs change with yaw, at 7, 8 and 9 m/s and 10 % turbulence"""
+    """how DELs change with yaw at 10 % turbulence, below rated wind and above"""
     angles = (0, -TREND_DEGREES, TREND_DEGREES)
-    shipped = LoadModel.load("iea_3.4MW")
+    shipped = LoadModel.load(SHIPPED)
 
-    def predicted(angle):
-        inputs = np.array([(speed, 0.1, 0.2, angle) for speed in STEERING_SPEEDS])
+    def predicted(angle, speeds):
+        inputs = np.array([(speed, 0.1, 0.2, angle) for speed in speeds])
         return shipped.predict(inputs, np.ones(len(inputs), dtype=bool))[:, 2:]
 
-    def simulated(simulate, turn=lambda run, _: run):
-        return lambda angle: np.array([dels([turn(run, angle)]) for run in yaw_runs(simulate, angle)])
+    def simulated(angle, speeds):
+        return np.array([dels([run]) for run in yaw_runs(in_openfast, angle, speeds)])
 
-    sources = {
-        "OpenFAST": simulated(in_openfast),
-        "Our turbine, in the same wind": simulated(in_ours),
-        "The load model `iea_3.4MW`": predicted,
-        "OpenFAST, with the tower in the wind's frame": simulated(in_openfast, in_wind_frame),
-    }
-    header("Change in the DEL, %: mean (least to most)", "Yaw", *LOADS)
-    changes = {}
-    for name, source in sources.items():
-        facing, *yawed = (source(angle) for angle in angles)
-        changes[name] = np.array(yawed) / facing - 1
-        for angle, change in zip(angles[1:], 100 * changes[name], strict=True):
-            cells = (f"{one.mean():+.0f} ({one.min():+.0f} to {one.max():+.0f})" for one in change.T)
-            row(name, f"{angle:+.0f}°", *cells)
-    negative, positive = changes["OpenFAST"].mean(axis=1)
-    trends = np.column_stack([positive - negative, positive + negative]) / 2
-    print("OPENFAST_YAW_TRENDS =", tuple(map(tuple, trends.round(3).tolist())))
+    header("Change in the DEL, %: our load model's; OpenFAST's (least to most)", "Yaw", *LOADS)
+    trends = {}
+    for speeds in BANDS:
+        dels_of = (np.array([source(one, speeds) for one in angles]) for source in (predicted, simulated))
+        ours, theirs = (100 * (loads[1:] / loads[0] - 1) for loads in dels_of)
+        for angle, *changes in zip(angles[1:], ours, theirs, strict=True):
+            cells = (
+                f"{own.mean():+.0f}; {other.mean():+.0f} ({other.min():+.0f} to {other.max():+.0f})"
+                for own, other in zip(changes[0].T, changes[1].T, strict=True)
+            )
+            row(f"{speeds[0]} to {speeds[-1]} m/s", f"{angle:+.0f}°", *cells)
+        negative, positive = theirs.mean(axis=1) / 100
+        parabolas = np.column_stack([positive - negative, positive + negative]) / 2
+        trends[float(speeds[1])] = tuple(map(tuple, parabolas.round(3).tolist()))
+    print("OPENFAST_TRENDS[SHIPPED] =", trends)
 
 
 def steady():

@@ -1,6 +1,6 @@
 """Pitch policies against classical controllers at equal pitch travel, at 12 to 20 m/s on test wind."""
 
-from common import cluster, command, figure, header, results_in, row, run_parts, spent, timed  # isort: skip
+from common import cluster, command, figure, finished_run, header, results_in, row, run_parts, spent, timed  # isort: skip
 
 from functools import partial
 
@@ -97,8 +97,10 @@ def searched(seeds=3):
     )  # fmt: skip
     runs = []
     for seed in range(seeds):
-        folder = command(f"pitch-{seed}", "train", "pitch", f"seed={seed}")
-        runs.append(results := results_in(folder))
+        folder, minutes = finished_run(
+            f"pitch-{seed}", "train", "pitch", f"seed={seed}", "training.workers=1"
+        )
+        runs.append(results := results_in(folder) | {"minutes": minutes})
         found = results["controllers"]
         rival, lead = unlimited_rival(results, folder)
         rows = {f"`{name}`": (found[name], "") for name in ("cpc", "ipc") if not seed}
@@ -110,9 +112,9 @@ def searched(seeds=3):
             over = (100 * (one[key] / found["cpc"][key] - 1) for key in ("tower_del", "rpm_spread", "power"))
             changes = (f"{value:+.{digits}f}" for value, digits in zip(over, (0, 0, 2), strict=True))
             row(name, f"{one['blade_del'] / 1e6:.2f}", f"{one['pitch_del']:.3f}", *changes, against)
-    header("Seed", "Recommended", "Steps of the policy's search")
+    header("Seed", "Recommended", "Steps of the policy's search", "Minutes of one core, start to report")
     for seed, results in enumerate(runs):
-        row(seed, f"`{results['recommended']}`", f"{results['env_steps']:,}")
+        row(seed, f"`{results['recommended']}`", f"{results['env_steps']:,}", results["minutes"])
 
 
 def cores():

@@ -99,6 +99,8 @@ def wind_up(rows, task):
         "normal_operation_pitch_range": (-10, 40),
         "normal_operation_genrpm_range": (0, 2000),
     }
+    if (top := rows.speed.quantile(0.999)) < 17:  # It takes rated power from 3 m/s below cut-out, or 17.
+        kind["cutout_ws_mps"] = top + 2
     turbines = [{"name": name, "turbine_type": kind} for name in names]
     first, last = toggle.index[[0, -1]]
     began = time.process_time()

@@ -103,6 +103,8 @@ SIDE_FILES = {
     "logger.dat": "\0\1\2\3",
     "site.pdf": "%PDF",
     "power curve.csv": "Wind speed (m/s),Power (kW)\n4,100\n5,200\n6,400\n",
+    "weather.csv": MAST[["time"]].assign(temperature=280),
+    "in UTC.csv": MAST[["time"]].assign(time=MAST.time.dt.tz_localize("UTC"), temperature=9),
     "daily.csv": farm(rows=9, step="1D", seed=1).rename(columns=TITLES),
     "alarms.csv": LONG[::28].assign(time=LONG.time[::28] + pd.to_timedelta(np.arange(42) ** 3 % 577, "s")),
 }

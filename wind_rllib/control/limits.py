@@ -3,7 +3,7 @@
 import numpy as np
 
 from wind_rllib.arrays import Floats
-from wind_rllib.control.settings import FieldEnvSettings, YawLimit
+from wind_rllib.control.settings import FieldEnvSettings, LimitsBySpeed, YawLimit
 from wind_rllib.errors import InputError, hint
 from wind_rllib.farm.farm import Farm
 
@@ -23,23 +23,25 @@ class Limits:
         self.widest = max(whole)
         own = [_sizes(env.yaw_limit_by_turbine.get(name, env.yaw_limit)) for name in farm.names]
         self._by_turbine = np.minimum(own, whole).T * farm.controlled
-        rows = sorted(env.yaw_limit_by_speed.items()) or [(0.0, env.yaw_limit)]
-        self._speeds = np.array([speed for speed, _ in rows])
-        self._by_speed = np.array([_sizes(limit) for _, limit in rows]).T
+        self._by_speed = env.yaw_limit_by_speed or {0.0: env.yaw_limit}
 
     def at(self, speed: Floats) -> tuple[Floats, Floats]:
         """Give the lowest and highest offset in degrees, (cases, turbines), at speeds in m/s, (cases,)."""
-        below, above = (
-            np.minimum(np.interp(speed, self._speeds, by_speed)[:, None], by_turbine)
-            for by_speed, by_turbine in zip(self._by_speed, self._by_turbine, strict=True)
-        )
+        below, above = np.minimum(sizes_at(self._by_speed, speed)[..., None], self._by_turbine[:, None])
         return -below, above
 
     def around(self, speeds: Floats, reach: float) -> tuple[Floats, Floats]:
         """As `at`, but the tightest within `reach` m/s. A table that keeps to these may be interpolated."""
-        corners = np.clip([0.0, *self._speeds, np.inf], speeds[:, None] - reach, speeds[:, None] + reach)
+        corners = np.clip([0.0, *self._by_speed, np.inf], speeds[:, None] - reach, speeds[:, None] + reach)
         lowest, highest = (bound.reshape(*corners.shape, -1) for bound in self.at(corners.ravel()))
         return lowest.max(axis=1), highest.min(axis=1)
+
+
+def sizes_at(limits: LimitsBySpeed, speed: Floats) -> Floats:
+    """Give the degrees allowed below zero and above it, (2, cases), at speeds in m/s, (cases,)."""
+    speeds = sorted(limits)
+    sides = zip(*(_sizes(limits[one]) for one in speeds), strict=True)
+    return np.array([np.interp(speed, speeds, side) for side in sides])
 
 
 def check_turbine_names(farm: Farm, env: FieldEnvSettings) -> None:

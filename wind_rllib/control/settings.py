@@ -39,6 +39,7 @@ def _yaw_limit(given: Any) -> Any:
 
 
 YawLimit = Annotated[float | tuple[float, float], BeforeValidator(_yaw_limit)]
+LimitsBySpeed = dict[Annotated[float, Field(ge=0, le=100)], YawLimit]  # by m/s, and linear in between
 TurbineName = Annotated[str, BeforeValidator(str)]  # YAML reads a name of digits as a number
 
 
@@ -68,13 +69,14 @@ class FieldEnvSettings(DriveSettings):
     episode_steps: Annotated[StepCount, Field(ge=2)] = 120
     step_seconds: Annotated[float, Field(ge=10, le=600)] = 60.0
     yaw_limit: YawLimit = WIDEST_LIMIT  # type: ignore[assignment]
-    yaw_limit_by_speed: dict[Annotated[float, Field(ge=0, le=100)], YawLimit] = {}  # linear between speeds
+    yaw_limit_by_speed: LimitsBySpeed = {}
     yaw_limit_by_turbine: dict[TurbineName, YawLimit] = {}
     yaw_rate: Positive = 0.3
     outages: Fraction = 0.05
     travel_budget: Positive = 70.0  # degrees for each turbine and hour
     budget_hours: Annotated[float, Field(ge=12, le=8784)] | None = None  # over which the budget holds
     start_budget: Annotated[float, Field(ge=2)] | None = None  # drive starts for each turbine and hour
+    self_calibration: bool = False  # whether controllers fit vane gain, speed-ups and hidden power limits
 
     @field_validator("yaw_limit")
     @classmethod
@@ -82,8 +84,6 @@ class FieldEnvSettings(DriveSettings):
         if limit in (0, (0, 0)):
             raise ValueError("must allow some offset")
         return limit
-
-    self_calibration: bool = False  # whether controllers fit vane gain, speed-ups and hidden power limits
 
 
 class PhysicsSettings(Settings):

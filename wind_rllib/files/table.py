@@ -347,7 +347,7 @@ class Table:
         if not any(first[1:]):
             titles = [first[0], *header[1:]]
         else:
-            groups = itertools.accumulate(header[1:], lambda last, title: title or last)
+            groups: Iterable[str] = itertools.accumulate(header[1:], lambda last, title: title or last)
             titles = [
                 header[0] or first[0],
                 *(f"{one} {cell}" for one, cell in zip(groups, first[1:], strict=True)),

@@ -20,11 +20,22 @@ INPUTS = ("speed", "turbulence_intensity", "shear", "yaw")
 COMPONENTS = ("blade_flap", "blade_edge", "yaw_bearing", "tower_fore_aft", "tower_side_side")
 OUTPUTS = ("power", "thrust", *COMPONENTS)  # W, N, and DELs at 1 Hz in Nm
 EXPONENTS = np.array([10.0, 10.0, 7.0, 4.0, 4.0])  # Wöhler's
-OPENFAST_YAW = "iea_3.4MW-openfast"  # the built-in model whose DELs follow yaw as they do in OpenFAST
-# For each component, a and b of the factor 1 + a y + b y² on its DEL at zero yaw, where y is the yaw over
-# `TREND_DEGREES`. `benchmarks/openfast.py yaw` measured them in OpenFAST 4.0.5.
-OPENFAST_YAW_TRENDS = ((-0.163, 0.158), (-0.033, -0.014), (0.015, -0.07), (-0.077, -0.031), (0.108, 0.074))
+SHIPPED = "iea_3.4MW-2"
+WITH_OPENFAST_TRENDS = "-openfast"  # after a built-in model's name: its DELs follow yaw as in OpenFAST
 TREND_DEGREES = 25.0
+
+# For each component, a and b of the factor 1 + a y + b y² on its DEL, where y is yaw over `TREND_DEGREES`.
+Trends = Annotated[tuple[tuple[float, float], ...], Field(min_length=5, max_length=5)]
+# By built-in model and by wind speed in m/s, as `benchmarks/openfast.py yaw` measured them.
+OPENFAST_TRENDS: dict[str, dict[float, Trends]] = {
+    "iea_3.4MW": {8.0: ((-0.163, 0.158), (-0.033, -0.014), (0.015, -0.07), (-0.077, -0.031), (0.108, 0.074))},
+    SHIPPED: {
+        8.0: ((-0.163, 0.158), (-0.033, -0.014), (0.015, -0.07), (-0.077, -0.031), (0.108, 0.074)),
+        12.0: ((-0.044, -0.07), (-0.006, 0.011), (-0.002, -0.041), (-0.001, -0.069), (0.035, -0.036)),
+        17.0: ((0.215, -0.008), (0.021, 0.001), (0.016, -0.005), (0.05, -0.031), (-0.089, 0.005)),
+    },
+}
+NAMES = [name + end for name in sorted(BUILT_IN) for end in ("", WITH_OPENFAST_TRENDS)]
 
 
 class Regression(Settings):
@@ -88,7 +99,8 @@ class LoadModel(Settings):
         operating: The regression for a turbine that runs.
         parked: That for one that idles. Without it, a parked turbine does not wear.
         held_out: R² and mean error of each output, on rows that the fit never saw.
-        yaw_trends: If given, they replace how the operating DELs follow yaw; see `OPENFAST_YAW_TRENDS`.
+        yaw_trends: If given, they replace how the operating DELs follow yaw. They are for every wind speed,
+            or by speed in m/s and linear in between.
     """
 
     format: int = FORMAT
@@ -97,7 +109,7 @@ class LoadModel(Settings):
     operating: Regression
     parked: Regression | None = None
     held_out: dict[str, dict[str, float | None]] = {}
-    yaw_trends: Annotated[tuple[tuple[float, float], ...], Field(min_length=5, max_length=5)] | None = None
+    yaw_trends: Trends | dict[float, Trends] | None = None
 
     @classmethod
     def load(cls, name: str, key: str = "lifetime.loads") -> "LoadModel":
@@ -110,12 +122,12 @@ class LoadModel(Settings):
         Raises:
             InputError: If the name is unknown, or the file is unreadable, damaged or of a later format.
         """
-        if name == OPENFAST_YAW:
-            plain = cls.load("iea_3.4MW")
+        if not is_load_file(name) and name not in NAMES:
+            raise InputError(f"{key}: unknown load model '{name}'. {hint(name, NAMES)}")
+        if name in NAMES and name not in BUILT_IN:
+            plain = cls.load(name := name.removesuffix(WITH_OPENFAST_TRENDS))
             source = f"{plain.source}, with the trends in yaw that were measured in OpenFAST"
-            return plain.model_copy(update={"source": source, "yaw_trends": OPENFAST_YAW_TRENDS})
-        if not is_load_file(name) and name not in BUILT_IN:
-            raise InputError(f"{key}: unknown load model '{name}'. {hint(name, [*BUILT_IN, OPENFAST_YAW])}")
+            return plain.model_copy(update={"source": source, "yaw_trends": OPENFAST_TRENDS[name]})
         return read_stored(cls, BUILT_IN.get(name, Path(name)), FILE_NAME, FORMAT, "wind-rllib fit loads")
 
     def predict(self, inputs: Floats, operating: Bools) -> Floats:
@@ -133,7 +145,7 @@ class LoadModel(Settings):
         if self.yaw_trends:
             running = inputs[operating]
             yaw = np.clip(running[:, 3:], self.operating.lowest[3], self.operating.highest[3]) / TREND_DEGREES
-            linear, square = np.transpose(self.yaw_trends)
+            linear, square = self._trends_at(running[:, 0])
             facing = self.operating(running * [1, 1, 1, 0])[:, 2:]
             found[operating, 2:] = facing * (1 + linear * yaw + square * yaw**2)
         if self.parked:
@@ -141,7 +153,14 @@ class LoadModel(Settings):
         found[:, 0] = np.maximum(found[:, 0], 0.0)
         return found
 
+    def _trends_at(self, speed: Floats) -> Floats:
+        """Give a and b of each component, (2, rows, 5), at speeds in m/s, (rows,)."""
+        by_speed = self.yaw_trends if isinstance(self.yaw_trends, dict) else {0.0: self.yaw_trends}
+        speeds = sorted(by_speed)
+        weights = np.column_stack([np.interp(speed, speeds, one) for one in np.eye(len(speeds))])
+        return weights @ np.array([by_speed[one] for one in speeds]).transpose(2, 0, 1)
+
 
 def is_load_file(name: str) -> bool:
     """Whether `name` is the path of a fitted load model, and not the name of a built-in one."""
-    return looks_like_file(name) and name not in (*BUILT_IN, OPENFAST_YAW)
+    return looks_like_file(name) and name not in NAMES

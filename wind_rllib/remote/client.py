@@ -278,7 +278,8 @@ class RemoteSimulators(Simulators):
         began = time.monotonic()
         for slot, body in bodies.items():
             connection, ticket = self._leases[slot]
-            connection.send(**{name: body | {"ticket": ticket}})
+            request: dict[str, Any] = {name: body | {"ticket": ticket}}
+            connection.send(**request)
         flush_all([self._leases[slot].connection for slot in bodies], began + min(RECONNECT_SECONDS, seconds))
         for slot in bodies:
             reply = self._leases[slot].connection.receive(began + seconds, seconds * (name == "claim"))

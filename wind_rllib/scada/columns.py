@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from wind_rllib.errors import InputError
 from wind_rllib.files.headers import unit_word
 from wind_rllib.scada.labels import by_turbine, is_turbine
-from wind_rllib.scada.naming import IGNORED, Turbines, UnknownTurbines, clues_to, listed, stem_of
+from wind_rllib.scada.naming import IGNORED, NO_TURBINE, Turbines, UnknownTurbines, clues_to, listed, stem_of
 from wind_rllib.scada.pieces import NoScada, Piece
 from wind_rllib.scada.titles import ENERGIES, ENERGY_RANK, EXTREMES, MAIN_SIGNALS, SIGNALS, Meaning
 
@@ -96,7 +96,7 @@ def _of_side_table(
             return _chosen(piece, plain, BY_NAME)
         except UnknownTurbines:
             shared = {index: meaning for index, meaning in plain.items() if meaning.signal in FARM_SIGNALS}
-            if shared:
+            if shared and not NO_TURBINE.search(piece.path.name):
                 return _chosen(piece, shared, ALL)
     raise NoScada(
         f"{piece.path}: no column of power, wind speed or direction was found among "

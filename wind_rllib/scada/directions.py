@@ -64,7 +64,7 @@ def with_direction(scada: Scada, source: Path, names: Sequence[str]) -> Scada:
             f"The direction is the same for {_which(borrowed, signals['direction'], names)}, as when a "
             "mast's is copied. It tells nothing of their own vanes or offsets."
         )
-        signals["borrowed"] = np.broadcast_to(borrowed, signals["direction"].shape)
+        signals["borrowed"] = np.broadcast_to(borrowed.astype(np.float16), signals["direction"].shape)
     return replace(scada, signals=signals)
 
 
@@ -100,7 +100,7 @@ def _settle_roles(signals: dict[str, Floats], names: Sequence[str]) -> None:
 
 def _which(marked: Bools, direction: Floats, names: Sequence[str]) -> str:
     is_all = (marked | np.isnan(direction).all(axis=0)).all()
-    return "all turbines" if is_all else listed([names[one] for one in np.flatnonzero(marked)])
+    return "all turbines" if is_all else listed([names[one] for one in np.flatnonzero(marked).tolist()])
 
 
 def _is_relative(degrees: Floats) -> bool:
@@ -127,11 +127,11 @@ def _without_means_across_north(degrees: Floats, signals: dict[str, Floats], nam
     if not doubtful.any():
         return degrees
     notify(
-        f"The directions of {_which(doubtful.any(axis=0), degrees, names)} were averaged across north, "
+        f"The directions of {_which(doubtful.max(axis=0), degrees, names)} were averaged across north, "
         f"so that 359° and 1° gave 180°. {doubtful.sum() / np.isfinite(degrees).sum():.0%} of all readings "
         "could be wrong for that, and are set aside."
     )
-    signals["across_north"] = doubtful
+    signals["across_north"] = doubtful.astype(np.float16)
     return np.where(doubtful, np.nan, degrees)
 
 

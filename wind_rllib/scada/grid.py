@@ -66,7 +66,7 @@ def on_grid(exports: Sequence[Export], step: float, phase: float, turbines: int)
 
 def _taken(export: Export, places: Ints, key: str) -> list[Placed]:
     """A reading of the whole farm goes into a last column."""
-    found = []
+    found: list[Placed] = []
     for rows in export.rows:
         if (values := rows.signals.pop(key, None)) is not None:
             time = places[rows.time].astype(np.int32)

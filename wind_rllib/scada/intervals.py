@@ -147,7 +147,7 @@ def _rounded(gaps: Floats) -> Floats:
 
 
 def _usual(gaps: Floats) -> float:
-    return float(_rounded(np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.1)])))
+    return float(_rounded(np.array(np.median(gaps[gaps < 1.5 * np.quantile(gaps, 0.1)]))))
 
 
 def _is_regular(gaps: Floats) -> bool:

@@ -130,13 +130,13 @@ def clues_to(path: Path, preamble: Sequence[str], turbines: Turbines) -> list[Cl
     texts = stated[:1] or [stem_of(path), *(stem_of(one) for one in path.resolve().parents[:FOLDERS])]
     clues: list[Clue] = []
     for level, text in enumerate(texts):
-        found = turbines.within(text)
-        if sure := [clue for clue in found if clue.number is None]:
+        within = turbines.within(text)
+        if sure := [clue for clue in within if clue.number is None]:
             return sure
         if NO_TURBINE.search(text) and not (level and clues):
             break
         # Higher up, only a folder that is called by the number alone counts.
-        clues += found * (level < FOLDERS or text.isdecimal())
+        clues += within * (level < FOLDERS or text.isdecimal())
     if not clues:
         name = texts[0].strip()
         likely = [re.sub(r"\d{4,}.*", "", text) for text in texts]

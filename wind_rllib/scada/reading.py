@@ -101,10 +101,15 @@ class _Reader:
     def _usable(
         self, found: list[tuple[Export, Interval | None]], first: Path
     ) -> list[tuple[Export, Interval | None]]:
-        """Leave out summaries of days or months, and logs of events beside the regular readings."""
+        """Leave out means of days, logs of events, and side tables whose times cannot be matched."""
         has_regular = any(one.is_main and interval and interval.is_regular for one, interval in found)
+        zones = {one.is_zoned for one, _ in found if one.is_main}
         for export, interval in found:
-            if interval and interval.shortest > LONGEST_STEP:
+            if zones == {not export.is_zoned}:
+                self._left_out[export.path] = (
+                    f"{export.path}: its times or the turbines' name no zone. To use it, set time_zone."
+                )
+            elif interval and interval.shortest > LONGEST_STEP:
                 self._left_out[export.path] = (
                     f"{export.path}: its rows are {interval.shortest / 3600:.3g} hours apart. "
                     "Wakes need means of 10 minutes or so."

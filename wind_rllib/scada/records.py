@@ -21,7 +21,7 @@ class Scada:
         step: The logging interval in seconds.
         signals: The readings by the keys of `titles.SIGNALS`, in W, m/s, degrees and °C. There is always a
             `direction`, and a `power` or a `speed`. A `status` is a number for each distinct value. Two more
-            are truth values, and may be absent: `borrowed` marks a direction that is not the turbine's own,
+            are 0 or 1, and may be absent: `borrowed` marks a direction that is not the turbine's own,
             and `across_north` one that was set aside as a wrong mean.
     """
 

@@ -72,7 +72,7 @@ def sources_in(path: Path, sheet: str | None) -> Iterator[Source]:
     if not path.is_file():
         raise InputError(f"{path}: {'not an ordinary file' if path.exists() else 'no such file'}.")
     try:
-        yield from _within(Source(path, partial(path.open, "rb"), path.stat().st_size), sheet)
+        yield from _within(Source(path, lambda: path.open("rb"), path.stat().st_size), sheet)
     except (OSError, zipfile.BadZipFile, RuntimeError) as error:  # the last for a password
         raise InputError(f"{path}: cannot be read ({' '.join(str(error).split())[:200]}).") from None
 

@@ -73,7 +73,7 @@ def tagged_rows(table: Table) -> Tagged | None:
     coded = text.combine_chunks().dictionary_encode()
     codes = np.where(bad, len(coded.dictionary), coded.indices.to_numpy())
     ends = np.bincount(codes, minlength=len(coded.dictionary) + 1).cumsum()
-    rows = np.split(np.argsort(codes, kind="stable"), ends[:-1])[:-1]
+    rows: list[Ints] = [*np.split(np.argsort(codes, kind="stable"), ends[:-1])[:-1]]
     used = {values[0], *tags, *units, *turbines, *qualities}
     return Tagged(coded.dictionary.to_pylist(), rows, values[0], used, int(bad.sum()))
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from wind_rllib.arrays import Floats, ParallelMap
-from wind_rllib.optimize import optimize_yaw
 from wind_rllib.tasks.lifetime.config import Baseline, LifetimeConfig, Objective
 from wind_rllib.tasks.lifetime.economy import ObjectiveModel, PricedCases
 from wind_rllib.tasks.lifetime.env import LifetimeScenario
@@ -28,7 +27,8 @@ def baseline_yaw(
         return np.zeros(cases.x.shape)
     if name == "random":
         draws = np.random.default_rng(seed).uniform(-1, 1, cases.x.shape)
-        return draws * scenario.env.yaw_limit * scenario.farm.may_steer(cases.wind.speed)[:, None]
+        below, above = scenario.env.sizes_at(cases.wind.speed)
+        return draws * np.where(draws < 0, below, above) * scenario.farm.may_steer(cases.wind.speed)[:, None]
     if name == "greedy-optimum":
         return optimal_yaw(scenario, cases, "optimum", "greedy", parallel_map)
     return optimal_yaw(scenario, cases, name, scenario.economy.settings.objective, parallel_map)
@@ -42,5 +42,5 @@ def optimal_yaw(
     parallel_map: ParallelMap,
 ) -> Floats:
     """Maximise an objective with `serial-refine` or `optimum`, and give the degrees, (cases, turbines)."""
-    model = ObjectiveModel(scenario.economy, objective)
-    return optimize_yaw(model, cases, scenario.env.yaw_limit, OPTIMIZERS[optimizer], parallel_map).yaw
+    model = ObjectiveModel(scenario.economy, objective, scenario.env)
+    return model.optimize(cases, OPTIMIZERS[optimizer], parallel_map).yaw

@@ -2,13 +2,17 @@
 
 from typing import Annotated, Literal, Self
 
+import numpy as np
 from pydantic import Field, model_validator
 
+from wind_rllib.arrays import Floats
+from wind_rllib.control.limits import sizes_at
+from wind_rllib.control.settings import LimitsBySpeed
 from wind_rllib.farm.layouts import is_random
 from wind_rllib.files.settings import ReadSettings
-from wind_rllib.loads.model import OPENFAST_YAW, is_load_file
+from wind_rllib.loads.model import SHIPPED, WITH_OPENFAST_TRENDS, is_load_file
 from wind_rllib.optimize.table import TableSettings
-from wind_rllib.settings import Count, NonNegative, Positive, Settings
+from wind_rllib.settings import Count, Fraction, NonNegative, Positive, Settings
 from wind_rllib.tasks.yaw.config import EnvSettings, YawConfig, YawEvaluationSettings
 
 Baseline = Literal["face-wind", "random", "serial-refine", "optimum", "greedy-optimum"]
@@ -21,7 +25,9 @@ class LifetimeSettings(Settings):
     """The `lifetime` section: the objective, and what components cost and how long they last."""
 
     objective: Objective = "informed"
-    loads: str = "iea_3.4MW"
+    loads: str = SHIPPED
+    second_loads: str | None = None  # another model, which some training episodes draw
+    second_share: Fraction = 0.5  # of those episodes
     cost_curve: Curve = "dense"
     cost_exponent: Annotated[float, Field(ge=0.01, le=100)] = 5.0
     design_years: Positive = 22.0
@@ -57,6 +63,16 @@ class LifetimeEnvSettings(EnvSettings):
     """The `env` section, with steps of ten minutes."""
 
     step_seconds: Positive = 600.0
+    yaw_limit_by_speed: LimitsBySpeed = {}
+
+    def sizes_at(self, speed: Floats) -> Floats:
+        """Give the degrees allowed below zero and above it, (2, farms, 1), at speeds in m/s, (farms,)."""
+        limits = self.yaw_limit_by_speed or {0.0: self.yaw_limit}
+        return np.minimum(sizes_at(limits, speed), self.yaw_limit)[..., None]
+
+    def allowed(self, offsets: Floats, speed: Floats) -> Floats:
+        below, above = self.sizes_at(speed)
+        return np.clip(offsets, -below, above)
 
 
 class LifetimeEvaluationSettings(YawEvaluationSettings):
@@ -64,7 +80,7 @@ class LifetimeEvaluationSettings(YawEvaluationSettings):
 
     baselines: list[Baseline] | None = None  # type: ignore[assignment]
     life_stride: Annotated[Count, Field(le=1000)] | None = None  # real steps that one simulated step lasts
-    other_loads: str | None = OPENFAST_YAW  # a second load model, under which the same steering is costed
+    other_loads: str | None = SHIPPED + WITH_OPENFAST_TRENDS  # under which the same steering is costed too
 
 
 class PricedTableSettings(TableSettings):
@@ -79,11 +95,18 @@ class LifetimeConfig(YawConfig):
     file_keys = {
         **YawConfig.file_keys,
         "lifetime.loads": is_load_file,
+        "lifetime.second_loads": is_load_file,
         "evaluation.other_loads": is_load_file,
         "prices.file": bool,
         "prices.model": bool,
     }
-    displaces = {**YawConfig.displaces, "prices.file": ["prices.model"], "prices.model": ["prices.file"]}
+    displaces = {
+        **YawConfig.displaces,
+        "prices.file": ["prices.model"],
+        "prices.model": ["prices.file"],
+        "lifetime.loads": ["lifetime.second_loads", "lifetime.second_share"],
+    }
+    fixed_by_policy = (*YawConfig.fixed_by_policy, "env.yaw_limit_by_speed")
 
     task: Literal["lifetime"] = "lifetime"  # type: ignore[assignment]
     lifetime: LifetimeSettings = LifetimeSettings()

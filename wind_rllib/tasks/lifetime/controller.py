@@ -2,9 +2,11 @@
 
 from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from pydantic import SerializerFunctionWrapHandler, field_serializer
 
 from wind_rllib.arrays import Arrays, Floats
 from wind_rllib.core.readings import checked_row
@@ -12,6 +14,7 @@ from wind_rllib.errors import InputError
 from wind_rllib.farm.farm import Farm
 from wind_rllib.loads.model import COMPONENTS
 from wind_rllib.settings import Positive
+from wind_rllib.tasks.lifetime.config import LifetimeEnvSettings
 from wind_rllib.tasks.lifetime.observations import FEATURES, with_economy
 from wind_rllib.tasks.yaw.controller.closed_loop import Act, YawController
 from wind_rllib.tasks.yaw.controller.policy import YawDescription, YawPolicy
@@ -19,9 +22,15 @@ from wind_rllib.wind.conditions import Wind
 
 
 class LifetimeDescription(YawDescription):
-    """Adds the mean price of training."""
+    """Adds the limits by wind speed, and the mean price of training."""
 
+    env: LifetimeEnvSettings
     usual_price: Positive
+
+    @field_serializer("env", mode="wrap")
+    def _as_old_as_possible(self, env: LifetimeEnvSettings, dump: SerializerFunctionWrapHandler) -> Any:
+        """Format 1 knows no limits by wind speed."""
+        return {key: one for key, one in dump(env).items() if one or key != "yaw_limit_by_speed"}
 
 
 class LifetimePolicy(YawPolicy):

@@ -1,14 +1,16 @@
 """From a farm's flow to money: what its power earns, and what its loads wear out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from wind_rllib.arrays import Floats, Ints
+from wind_rllib.arrays import Floats, Ints, ParallelMap
 from wind_rllib.files.clock import HOUR, YEAR
 from wind_rllib.loads.model import EXPONENTS, LoadModel
-from wind_rllib.tasks.lifetime.config import LifetimeSettings, Objective
+from wind_rllib.optimize import Optimum, optimize_yaw
+from wind_rllib.optimize.search import OptimizerSettings
+from wind_rllib.tasks.lifetime.config import LifetimeEnvSettings, LifetimeSettings, Objective
 from wind_rllib.tasks.lifetime.prices import Prices
 from wind_rllib.wakes.base import Cases, Flow, WakeModel
 from wind_rllib.wind.processes import WindProcess
@@ -128,19 +130,31 @@ class ObjectiveModel(WakeModel):
     """Presents an objective as a wake model, so that the static optimisers can maximise it.
 
     It takes `PricedCases`. Its "power" is the objective with dense costs, on a scale where rated power earns
-    the mean price.
+    the mean price. An optimiser has one limit for all cases, so its angles stand for the `offsets`.
     """
 
     name = "objective"
 
-    def __init__(self, economy: Economy, objective: Objective) -> None:
+    def __init__(self, economy: Economy, objective: Objective, env: LifetimeEnvSettings) -> None:
         super().__init__(economy.model.farm, {})
         self._economy = economy
         self._objective = objective
+        self._env = env
+
+    def offsets(self, cases: Cases, angles: Floats) -> Floats:
+        """Shrink degrees within `env.yaw_limit`, (cases, trials, turbines), to each case's own limits."""
+        below, above = self._env.sizes_at(cases.wind.speed)[..., None] / self._env.yaw_limit
+        return angles * np.where(angles < 0, below, above)
+
+    def optimize(self, cases: PricedCases, settings: OptimizerSettings, parallel_map: ParallelMap) -> Optimum:
+        """Find the best offsets within the limits."""
+        best = optimize_yaw(self, cases, self._env.yaw_limit, settings, parallel_map)
+        return replace(best, yaw=self.offsets(cases, best.yaw[:, None])[:, 0])
 
     def flow(self, cases: Cases, yaw: Floats) -> Flow:
         assert isinstance(cases, PricedCases)
         economy = self._economy
+        yaw = self.offsets(cases, yaw)
         flow = economy.model.flow(cases, yaw)
         cost = (
             np.zeros(())
@@ -153,4 +167,4 @@ class ObjectiveModel(WakeModel):
         )
 
     def ceiling(self, cases: Cases) -> Floats:
-        return np.full(len(cases), np.inf)
+        return np.where(self._env.sizes_at(cases.wind.speed).any(axis=(0, 2)), np.inf, -np.inf)

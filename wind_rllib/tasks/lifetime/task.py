@@ -9,8 +9,8 @@ import numpy as np
 from wind_rllib.arrays import Floats
 from wind_rllib.core.own_controller import OwnController
 from wind_rllib.core.task import Compute, LearningCurve, Report, Results, Validator
-from wind_rllib.loads.model import COMPONENTS, OPENFAST_YAW, LoadModel
-from wind_rllib.optimize import Optimum, optimize_yaw
+from wind_rllib.loads.model import COMPONENTS, NAMES, WITH_OPENFAST_TRENDS, LoadModel
+from wind_rllib.optimize import Optimum
 from wind_rllib.optimize.table import YawTable
 from wind_rllib.progress import say
 from wind_rllib.tasks.lifetime.baselines import baseline_yaw, chosen_baselines
@@ -46,10 +46,10 @@ class LifetimeTask(YawTask):
 
     @cached_property
     def other_loads(self) -> LoadModel | None:
-        """The second load model of the report. A run on the default one gets our own turbine's instead."""
+        """The second load model of the report. A run on OpenFAST's trends gets our own turbine's instead."""
         name = self.config.evaluation.other_loads
-        if name == self.config.lifetime.loads == OPENFAST_YAW:
-            name = "iea_3.4MW"
+        if name == self.config.lifetime.loads and name in NAMES:
+            name = name.removesuffix(WITH_OPENFAST_TRENDS)
         return LoadModel.load(name, "evaluation.other_loads") if name else None
 
     def check(self) -> None:
@@ -57,11 +57,13 @@ class LifetimeTask(YawTask):
         _ = self.other_loads  # reading it checks it
 
     def describe(self) -> list[str]:
-        economy = self.scenario.economy
+        economy, settings = self.scenario.economy, self.config.lifetime
         return [
             *super().describe(),
             f"Price: {economy.prices.describe()}",
-            f"Loads: {economy.loads.source}",
+            f"Loads: {economy.loads.source}"
+            + f"; in {settings.second_share:.0%} of training, {settings.second_loads}"
+            * bool(settings.second_loads),
             f"Aim:   {self.config.lifetime.objective}",
         ]
 
@@ -72,7 +74,8 @@ class LifetimeTask(YawTask):
         return LifetimePolicy
 
     def policy_fields(self) -> dict[str, Any]:
-        return super().policy_fields() | {"usual_price": self.scenario.economy.usual_price}
+        newer = {"format": 2} if self.config.env.yaw_limit_by_speed else {}
+        return super().policy_fields() | {"usual_price": self.scenario.economy.usual_price} | newer
 
     def validator(self, compute: Compute) -> Validator["YawPolicy"]:
         say("Calibrating the ultimate loads, and running Serial-Refine on the validation wind")
@@ -106,13 +109,14 @@ class LifetimeTask(YawTask):
         cases = PricedCases(
             **vars(Cases.of(self.scenario.farm, wind)), price=np.full(len(wind), self._table_price)
         )
-        model = ObjectiveModel(self.scenario.economy, config.lifetime.objective)
-        return optimize_yaw(model, cases, config.env.yaw_limit, config.optimizer, compute.map)
+        model = ObjectiveModel(self.scenario.economy, config.lifetime.objective, config.env)
+        return model.optimize(cases, config.optimizer, compute.map)
 
     def _evaluate_table(self, table: YawTable, compute: Compute) -> Report:
         def look_up(episodes: LifetimeEpisodes) -> Floats:
             wind = episodes.wind[0]
-            return table.look_up(wind) * self.scenario.farm.may_steer(wind.speed)[:, None]
+            offsets = self.config.env.allowed(table.look_up(wind), wind.speed)
+            return offsets * self.scenario.farm.may_steer(wind.speed)[:, None]
 
         return self._compare("table", look_up, [], compute)
 

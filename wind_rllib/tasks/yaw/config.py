@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from wind_rllib.arrays import Floats
 from wind_rllib.control.settings import DriveSettings
 from wind_rllib.core.config.schema import (
     Config,
@@ -57,6 +58,10 @@ class EnvSettings(DriveSettings):
     def counterfactual(self) -> str:
         """What the reward is measured from: the farm at the mean action, at zero yaw, or nothing."""
         return self.baseline
+
+    def allowed(self, offsets: Floats, speed: Floats) -> Floats:
+        """Cut degrees, (farms, turbines), to any limit by wind speed in m/s, (farms,). This task has none."""
+        return offsets
 
     def for_evaluation(self) -> "EnvSettings":
         """Keep the drives and the actions, without the counterfactual that only learning needs."""

@@ -141,7 +141,9 @@ class Observer:
             target = yaw + action * self._settings.largest_turn
         else:
             target = wrap(self.wind.direction[:, None] - (ABSOLUTE_ZERO - 180 * action))
-        return turn_towards(target * self._farm.may_steer(self.wind.speed)[:, None], yaw, self._settings)
+        speed = self.wind.speed
+        target = self._settings.allowed(target, speed) * self._farm.may_steer(speed)[:, None]
+        return turn_towards(target, yaw, self._settings)
 
     def _curves(self, speed: Floats) -> Floats:
         return self._table[self._farm.kinds, (np.minimum(speed, TOP_SPEED) / SPEED_STEP + 0.5).astype(int)]

@@ -271,7 +271,7 @@ class ES(BatchAlgorithm):
         while waiting := [place for place in range(len(shares)) if place not in answers]:
             dealt = dict(zip(requests.healthy_runners(self.env_runner_group), waiting, strict=False))
             if not dealt:
-                asked = request | {"share": shares[waiting[0]], "state": self._state()}
+                asked: dict[str, Any] = request | {"share": shares[waiting[0]], "state": self._state()}
                 answers[waiting[0]] = self.env_runner.try_candidates(**asked)
                 continue
             each = {

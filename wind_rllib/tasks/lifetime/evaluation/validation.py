@@ -1,5 +1,6 @@
 """Scoring a lifetime policy on validation wind while it trains."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from wind_rllib.arrays import ParallelMap
@@ -16,11 +17,18 @@ OBJECTIVE_GAIN = "objective_gain_percent"
 
 
 class LifetimeValidator(Validator["YawPolicy"]):
-    """The gain in the objective chooses the saved policy, unless the user brings a reward."""
+    """The gain in the objective chooses the saved policy, unless the user brings a reward.
+
+    With a second load model, that gain is the mean of both by their shares in training.
+    """
 
     def __init__(self, held_out: HeldOutCases, parallel_map: ParallelMap) -> None:
         self.key = OWN_REWARD if held_out.scenario.env.reward else OBJECTIVE_GAIN
         self._held_out = held_out
+        scenario = held_out.scenario
+        self._second = scenario.second and HeldOutCases(
+            replace(scenario, economy=scenario.second), held_out.episodes
+        )
         yaw = baseline_yaw("serial-refine", held_out.scenario, held_out.cases, 0, parallel_map)
         self._references = {"serial-refine": held_out.accounts(yaw)}
 
@@ -29,6 +37,10 @@ class LifetimeValidator(Validator["YawPolicy"]):
         accounts = held_out.accounts(policy_yaw(held_out.scenario, policy, held_out.episodes))
         score = held_out.percentages(accounts, self._references)
         score[OBJECTIVE_GAIN] = score[OBJECTIVE_GAIN] or 0.0
+        if self._second:
+            second = self._second.percentages(self._second.accounts(accounts.yaw), {})[OBJECTIVE_GAIN] or 0.0
+            first = score[OBJECTIVE_GAIN] or 0.0
+            score[OBJECTIVE_GAIN] = first + held_out.scenario.economy.settings.second_share * (second - first)
         if self.key == OWN_REWARD:
             score[OWN_REWARD] = run_policy(held_out.scenario, held_out.episodes, policy).mean_reward
         return score

@@ -4,10 +4,10 @@ rotor: {actuator: turbine}
 wind: {turbulence: A}
 env: {episode_steps: 1200}
 training: {algorithm: es, controller: scheduled-pd, workers: auto, envs: 4, population: 24}
-stop: {iterations: 200}
+stop: {iterations: 150}
 evaluation:
   pitch_allowance: 1.15
   tower_allowance: 0
   speed_allowance: 10
   validation_episodes: 48
-  validate_every: 40
+  validate_every: 50
