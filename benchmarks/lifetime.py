@@ -25,7 +25,7 @@ TITLES = [name.replace("_", " ").capitalize() for name in COMPONENTS]
 
 
 def compare(preset, runs):
-    """Each objective's first seed meets the optimisers. They keep the same limits, and know our load model."""
+    """Each objective's first seed meets the optimisers. They keep the limits, and know our load model."""
     header(
         "Controller",
         "Profit gain, %",
@@ -54,11 +54,6 @@ def compare(preset, runs):
 def sixteen(seeds=3):
     """each objective on the paper's 16 turbines"""
     compare("lifetime", [*product(("informed", "greedy"), range(seeds)), ("risk-averse", 0)])
-
-
-def horns_rev(seeds=1):
-    """on 80"""
-    compare("lifetime-horns-rev", product(("informed", "greedy"), range(seeds)))
 
 
 def bastankhah():
@@ -159,7 +154,6 @@ if __name__ == "__main__":
     run_parts(
         __doc__,
         sixteen,
-        horns_rev,
         bastankhah,
         surrogate,
         loads,

@@ -1,6 +1,6 @@
 """Pitch controllers of the IEA 3.4 MW in OpenFAST, against ROSCO's own IPC. It is set up as openfast.py."""
 
-from common import RUNS, command, figure, header, results_in, row, run_parts  # isort: skip
+from common import RUNS, command, figure, finished_run, header, results_in, row, run_parts  # isort: skip
 
 import shutil
 import tempfile
@@ -26,7 +26,7 @@ from wind_rllib.rotor.simulator import Inflow
 from wind_rllib.tasks.loading import build_task, load_config
 from wind_rllib.tasks.pitch.env.turbines import EmbeddedTurbines
 from wind_rllib.tasks.pitch.evaluation import Collective, change, roll_out
-from wind_rllib.tasks.pitch.family import pd_controllers
+from wind_rllib.tasks.pitch.family import from_names, pd_controllers
 from wind_rllib.tasks.pitch.openfast import OpenFast
 from wind_rllib.tasks.pitch.rosco import PitchAdapter
 
@@ -183,6 +183,15 @@ def run_in_openfast(task, make, files=None):
         return roll_out(simulators, task.test, task.config.evaluation, make)
 
 
+def other_wear(one):
+    return (
+        f"{one.combined('pitch_del'):.2f}",
+        f"{one.combined('tower_del') / 1e6:.1f}",
+        f"{one.combined('power') / 1e6:.3f}",
+        f"{one.figures['rpm_spread'].mean():.2f}",
+    )
+
+
 def controllers(seeds=3):
     """on six test episodes of 60 s in class A turbulence at 12 to 20 m/s"""
     model()
@@ -229,10 +238,7 @@ def controllers(seeds=3):
             f"{change(one, reference, 'blade_del')[0]:+.1f}",
             ", ".join(f"{value:+.0f}" for value in each) if one is not reference else "",
             f"{change(ours, our_reference, 'blade_del')[0]:+.1f}",
-            f"{one.combined('pitch_del'):.2f}",
-            f"{one.combined('tower_del') / 1e6:.1f}",
-            f"{one.combined('power') / 1e6:.3f}",
-            f"{one.figures['rpm_spread'].mean():.2f}",
+            *other_wear(one),
         )
     header(
         "On 24 episodes in our simulator", "Blade DEL, MNm", "Pitch DEL, °", "Against the best classical, %"
@@ -252,6 +258,33 @@ def controllers(seeds=3):
         row(f"Seed {seed}", *changes)
 
 
+def searched(seeds=1):
+    """the preset `pitch` for the 3.4 MW, on the episodes of `controllers`"""
+    model()
+    task = test_task()
+    header(
+        "Controller", "Blade DEL, MNm", "Against `best-classical`, %", "In each episode",
+        "On the report's episodes, %", "Pitch DEL, °", "Tower DEL, MNm", "Power, MW", "Spread of rpm",
+    )  # fmt: skip
+    for seed in range(seeds):
+        words = "train", "pitch", TURBINE, f"seed={seed}", "training.workers=1"
+        run, _ = finished_run(f"openfast-searched-{seed}", *words)
+        found = results_in(run)["controllers"]
+        rival = run_in_openfast(
+            task, pd_controllers(task.scenario, from_names(found["best-classical"]["gains"]))
+        )
+        policy = run_in_openfast(task, controllers_of(wr.load_policy(run)))
+        each = 100 * (policy.figures["blade_del"] / rival.figures["blade_del"] - 1)
+        leads = (
+            f"{change(policy, rival, 'blade_del')[0]:+.1f}",
+            ", ".join(f"{value:+.0f}" for value in each),
+            figure(found["policy"], "against_best_classical", "+.1f"),
+        )
+        for name, one, cells in (("best-classical", rival, [""] * 3), ("policy", policy, leads)):
+            label = f"`{name}`, seed {seed}" + " (stopped)" * bool(one.figures["stopped"].any())
+            row(label, f"{one.combined('blade_del') / 1e6:.2f}", *cells, *other_wear(one))
+
+
 def fine_tuning(seeds=3):
     """the policies of `controllers`, trained further in OpenFAST and judged on the same episodes"""
     task = test_task()
@@ -265,4 +298,4 @@ def fine_tuning(seeds=3):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, controllers, fine_tuning)
+    run_parts(__doc__, searched, controllers, fine_tuning)

@@ -13,8 +13,6 @@ CLAIMS = [
      "lifetime.py sixteen", "`informed`", "Cost of wear, %"),
     ("Its profit gain, %", "up to +20",
      "lifetime.py sixteen", "`informed`", "Profit gain, %"),
-    ("Its profit gain on 80 turbines, %", "worse than the 16-turbine policy",
-     "lifetime.py horns-rev", "`informed`", "Profit gain, %"),
     ("Verberne: static power of the 7×7 farm, % of facing the wind", "110.30",
      "against_floris.py verberne", "7x7", "`alternating`"),
     (("Alternating learners on the 3×3 farm, "

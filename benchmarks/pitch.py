@@ -2,7 +2,7 @@
 
 from common import cluster, command, figure, finished_run, header, results_in, row, run_parts, spent, timed  # isort: skip
 
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -67,17 +67,22 @@ def compare(runs, *overrides):
     row("Blade DEL, MNm", *(f"{one['blade_del'] / 1e6:.2f}" for one in curve))
 
 
+@cache
+def unlimited_task(*ipc_gains):
+    keys = f"evaluation={{tower_allowance: null, speed_allowance: null, ipc_gains: {list(ipc_gains)}}}"
+    return build_task(load_config("pitch", [keys]))
+
+
 def unlimited_rival(results, folder):
     """The linear controller of a PPO run's report, with no allowance of other wear, and the policy's lead."""
     found = results["controllers"]
-    gains = [values[0] for values in found["ipc"]["gains"].values()]
-    keys = f"evaluation={{tower_allowance: null, speed_allowance: null, ipc_gains: {gains}}}"
-    task = build_task(load_config("pitch", [keys]))
+    task = unlimited_task(*(values[0] for values in found["ipc"]["gains"].values()))
     run = partial(roll_out, EmbeddedTurbines(task.scenario, 48), task.test, task.config.evaluation)
     travel = found["policy"]["pitch_del"]
     budget = travel / found["ipc"]["pitch_del"]
     rounds = 2 * task.config.evaluation.tuning_rounds
-    vector = task.tuner.for_travel([from_names(found["ipc-2p"]["gains"])], budget, rounds, True)
+    # Seeds whose travel is alike share one search, and its gains are scaled to each.
+    vector = task.tuner.for_travel([from_names(found["ipc-2p"]["gains"])], round(budget, 1), rounds, True)
     tried = at_travel(
         lambda one: Classical("", {}, run(pd_controllers(task.scenario, one))), vector, travel, budget
     )

@@ -20,7 +20,7 @@ from wind_rllib.training.schedule import Schedule
 from wind_rllib.training.sweep.ledger import Ledger
 from wind_rllib.wind.fitted import FittedWind
 
-VERSIONS = sorted(FIXTURES.glob("format-*"))
+VERSIONS = sorted(path.parent for path in FIXTURES.glob("format-*/fitted"))
 RUNS = sorted(path.parent for path in FIXTURES.glob("format-*/*/config.yaml"))
 FIELD = FIXTURES / "field-1"
 FIELD_CONTROLLERS = ["standard", "pooled", "robust-table", "closed-loop", "policy"]
@@ -35,6 +35,11 @@ def answers(run, given):
     if config.task == "pitch":
         controller = policy.controller()
         return {"offsets": [controller.step(one) for one in given["signals"]]}
+    if config.task == "field":  # its farm is that of turbines.json
+        controller, headings = wr.load_controller(run, "policy"), [given["first_heading"]]
+        for readings in given["readings"]:
+            headings.append(controller.step(headings[-1], readings))
+        return {"headings": headings[1:]}
     farm = build_task(config).scenario.farm
     controller, headings = policy.controller(farm), [[270.0] * len(farm)]
     for readings in given["readings"]:
@@ -57,7 +62,7 @@ def predictions(folder):
 def test_a_stored_policy_acts_as_it_did(run):
     stored = json.loads((run / "actions.json").read_text())
     for name, values in answers(run, stored).items():
-        np.testing.assert_allclose(values, stored[name], atol=0.01 if "yaw" in stored else 1e-5)
+        np.testing.assert_allclose(values, stored[name], atol=0.01 if "headings" in stored else 1e-5)
 
 
 @pytest.mark.parametrize("name", FIELD_CONTROLLERS)

@@ -9,7 +9,7 @@ import pytest
 from wind_rllib.cli.main import main
 from wind_rllib.errors import InputError, Notice
 from wind_rllib.loads.dataset import FEWEST_ROWS
-from wind_rllib.loads.model import OPENFAST_YAW, OPENFAST_YAW_TRENDS, LoadModel
+from wind_rllib.loads.model import OPENFAST_TRENDS, LoadModel
 from wind_rllib.loads.openfast import is_openfast_folder, read_openfast_runs, read_output
 from wind_rllib.loads.rainflow import combine_loads, equivalent_load
 
@@ -107,20 +107,33 @@ def test_the_command_fits_a_folder_of_runs(tmp_path, capsys):
     assert fitted[0, 2] == pytest.approx(1e5 * 9.5 * 0.85, rel=0.03)
 
 
-def test_openfasts_yaw_trends_replace_ours_and_nothing_else():
-    plain = LoadModel.load("iea_3.4MW")
-    corrected = LoadModel.load(OPENFAST_YAW)
+@pytest.mark.parametrize("name", OPENFAST_TRENDS)
+def test_openfasts_yaw_trends_replace_ours_and_nothing_else(name):
+    plain = LoadModel.load(name)
+    corrected = LoadModel.load(f"{name}-openfast")
     inputs = np.array([(8, 0.1, 0.2, yaw) for yaw in (0, 25, -25, 25)], dtype=float)
     operating = np.array([True, True, True, False])
     before = plain.predict(inputs, operating)
     after = corrected.predict(inputs, operating)
     np.testing.assert_allclose(after[[0, 3]], before[[0, 3]], rtol=1e-5)
     np.testing.assert_allclose(after[:, :2], before[:, :2])
-    linear, square = np.transpose(OPENFAST_YAW_TRENDS)
+    linear, square = np.transpose(OPENFAST_TRENDS[name][8])
     np.testing.assert_allclose(
         after[1:3, 2:] / after[0, 2:], [1 + linear + square, 1 - linear + square], 1e-5
     )
     assert after[2, 2] > after[1, 2]  # In shear, a negative yaw adds to the blades' load at the top.
+
+
+def test_openfasts_trends_go_by_wind_speed_and_those_of_stored_runs_do_not():
+    inputs = np.array([(speed, 0.1, 0.2, yaw) for speed in (8, 14.5, 22) for yaw in (0, 25)], dtype=float)
+    by_speed = {speed: 1 + np.sum(trends, axis=1) for speed, trends in OPENFAST_TRENDS["iea_3.4MW-2"].items()}
+    expected = {
+        "iea_3.4MW-2-openfast": [by_speed[8], (by_speed[12] + by_speed[17]) / 2, by_speed[17]],
+        "iea_3.4MW-openfast": [[0.995, 0.953, 0.945, 0.892, 1.182]] * 3,
+    }
+    for name, factors in expected.items():
+        loads = LoadModel.load(name).predict(inputs, np.ones(6, bool))[:, 2:]
+        np.testing.assert_allclose(loads[1::2] / loads[::2], factors, rtol=1e-5)
 
 
 def test_combined_dels_are_the_del_of_the_runs_joined():

@@ -2,6 +2,7 @@ import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import FIXTURES
 from gymnasium.utils.env_checker import check_env
 from helpers import configured, pictures_in, results_in, task_of
 from hypothesis import given
@@ -12,12 +13,13 @@ import wind_rllib as wr
 from wind_rllib.cli.main import main
 from wind_rllib.files.clock import YEAR
 from wind_rllib.loads.model import COMPONENTS, EXPONENTS, LoadModel
-from wind_rllib.tasks.lifetime.baselines import optimal_yaw
+from wind_rllib.tasks.lifetime.baselines import baseline_yaw, optimal_yaw
 from wind_rllib.tasks.lifetime.config import LifetimeSettings
 from wind_rllib.tasks.lifetime.evaluation.accounts import HeldOutCases
 from wind_rllib.tasks.lifetime.evaluation.life import default_stride, simulate_lives
 from wind_rllib.tasks.lifetime.prices import PriceSeries, PriceTable
 from wind_rllib.tasks.lifetime.wear import Wear, paid_share
+from wind_rllib.wind.conditions import Wind
 
 ROW = [
     "farm.layout=row-3",
@@ -53,8 +55,9 @@ def test_the_shifted_curve_is_the_integral_of_its_rate(exponent):
     assert paid_share("exponential-shifted", exponent, np.array(0.97)) == pytest.approx(expected, abs=1e-4)
 
 
-def test_the_shipped_load_model_is_accurate_and_physical():
-    model = LoadModel.load("iea_3.4MW")
+@pytest.mark.parametrize("name", ["iea_3.4MW", "iea_3.4MW-2"])
+def test_the_shipped_load_model_is_accurate_and_physical(name):
+    model = LoadModel.load(name)
     assert (
         model.held_out["power"]["r2"] > 0.99 and min(model.held_out[name]["r2"] for name in COMPONENTS) > 0.94
     )
@@ -109,7 +112,9 @@ def test_facing_the_wind_components_last_their_design_life():
 
 
 def test_a_step_is_miners_rule_and_plain_money():
-    task = configured("lifetime", *ROW, "lifetime.scatter_years=0")[1]
+    task = configured(
+        "lifetime", *ROW, "lifetime={scatter_years: 0, loads: iea_3.4MW-2}", "env.yaw_limit_by_speed={}"
+    )[1]
     env, economy, episodes = (
         task.make_env(),
         task.economy,
@@ -239,3 +244,51 @@ def test_a_lifetime_run_learns_reports_exports_and_deploys(tmp_path, local_ray):
     )
     assert main(["optimize", "lifetime", *ROW, small[0], "--out", str(tmp_path / "table")]) == 0
     assert results_in(tmp_path / "table")["controllers"]["table"]["share_of_optimum_percent"] > 60
+
+
+LIMITS = "env.yaw_limit_by_speed={8: [-10, 20], 12: 0}"
+
+
+def assert_within_limits(yaw, speed):
+    share = np.interp(speed, [8, 12], [1, 0])[:, None]
+    assert (yaw >= -10 * share - 1e-6).all() and (yaw <= 20 * share + 1e-6).all()
+
+
+@pytest.mark.parametrize("name", ["random", "serial-refine", "optimum", "greedy-optimum"])
+def test_every_baseline_keeps_the_limits_by_wind_speed(name):
+    task = task_of("lifetime", *ROW, LIMITS, "evaluation.test_episodes=60")
+    cases = HeldOutCases(task.scenario, task.test).cases
+    yaw = baseline_yaw(name, task.scenario, cases, 0, map)
+    assert_within_limits(yaw, cases.wind.speed)
+    assert yaw.max() > 15 and yaw.min() < -8
+
+
+def test_a_stored_policy_keeps_the_limits_whatever_it_asks(tmp_path):
+    task = task_of("lifetime", *ROW, LIMITS)
+    stored = wr.load_policy(FIXTURES / "format-1/lifetime")
+    env = task.config.env
+    description = stored.description.model_copy(update={"env": env, "format": task.policy_fields()["format"]})
+    type(stored)(description, stored.weights).save(tmp_path)
+    policy, speed = wr.load_policy(tmp_path), np.linspace(5, 14, 10)
+    assert policy.description.format == 2 and "by_speed" not in stored.description.model_dump_json()
+    for action in (-1.0, 1.0):
+        wind = Wind.checked(270, speed, 0.08)
+        yaw = policy.steady_yaw(task.scenario.farm, wind, act=lambda _, one=action: np.full((10, 3), one))
+        np.testing.assert_allclose(
+            yaw[:, 0], np.interp(speed, [8, 12], [20 if action > 0 else -10, 0]), atol=1e-6
+        )
+
+
+def test_each_training_episode_wears_by_the_load_model_that_it_drew():
+    def cost(*words):
+        scenario = configured("lifetime", *ROW, *words)[1]
+        env, episodes = scenario.make_env(), scenario.draw(np.random.default_rng(0), 400, "training")
+        env.reset(episodes)
+        return env.step(np.full((400, 3), -0.7)).info["cost"], episodes.is_second, scenario
+
+    plain = "lifetime.scatter_years=0"
+    drawn, is_second, scenario = cost(plain)
+    first, second = (cost(plain, f"lifetime.loads=iea_3.4MW-2{end}")[0] for end in ("", "-openfast"))
+    np.testing.assert_allclose(drawn, np.where(is_second[:, None], second, first), rtol=1e-4)
+    assert is_second.mean() == pytest.approx(0.7, abs=0.07) and np.abs(second / first - 1).mean() > 0.05
+    assert scenario.draw(np.random.default_rng(0), 5, "test").is_second is None
