@@ -10,6 +10,7 @@ import pandas as pd
 import wind_rllib as wr
 from wind_rllib.loads.model import COMPONENTS, SHIPPED, LoadModel
 from wind_rllib.tasks.lifetime.prices import PriceTable
+from wind_rllib.tasks.loading import load_config
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wind.conditions import Wind
 
@@ -38,7 +39,11 @@ def compare(preset, runs):
     for objective, seed in runs:
         baselines = [] if seed else ["serial-refine"]
         words = f"lifetime.objective={objective}", f"seed={seed}", f"evaluation.baselines={baselines}"
-        results = results_in(command(f"{preset}-{objective}-{seed}", "train", preset, *words))
+        budget = (
+            f"stop.iterations={load_config(preset).stop.iterations}",
+            "training.workers=1",
+        )  # on any machine
+        results = results_in(command(f"{preset}-{objective}-{seed}", "train", preset, *words, *budget))
         for name in ("policy", *baselines):
             found = results["controllers"][name]
             keys = "profit_gain", "other_loads_profit_gain", "energy_gain", "cost_change"
@@ -52,8 +57,8 @@ def compare(preset, runs):
 
 
 def sixteen(seeds=3):
-    """each objective on the paper's 16 turbines"""
-    compare("lifetime", [*product(("informed", "greedy"), range(seeds)), ("risk-averse", 0)])
+    """with and without the cost of wear, on the paper's 16 turbines"""
+    compare("lifetime", [*product(["informed"], range(seeds)), ("greedy", 0)])
 
 
 def bastankhah():
