@@ -33,6 +33,11 @@ def test_what_is_no_turbine_casts_no_wake(row, tmp_path):
     assert list(farm.names) == ["A", "B"] and farm.x.tolist() == [0, 700]
 
 
+def test_among_rows_that_say_turbine_any_other_kind_is_left_out(tmp_path):
+    rows = ["A,0,0,Wind turbine", "B,700,0,turbine", "C,0,700,WTG", "D,9,9,Control building", "E,700,700,"]
+    assert list(loaded(tmp_path, rows).names) == ["A", "B", "C", "E"]
+
+
 def test_turbines_that_are_all_called_so_stay(tmp_path):
     assert len(loaded(tmp_path, ["MM1,0,0,tower", "MM2,700,0,tower", "Mast hill,0,700,tower"])) == 3
 

@@ -94,6 +94,10 @@ MAST = pd.DataFrame(
 SIDE_FILES = {
     "Status_WT01.csv": "Time start,Time end,Status,Code\n2022-04-13 02:11,2022-04-13 02:12,Stop,7\n",
     "Met mast 1.csv": MAST,
+    "Mast near WT01.csv": MAST,
+    "sensors.csv": MAST.assign(name="Hill"),
+    "Status_WT02_2022.csv": "# Turbine: WT02\n#\nTimestamp start,Timestamp end,Duration,Status,Code,Message\n"
+    + '2022-04-13 02:11:05,-,-,Informational,0,"Wind < start wind, power low"\n' * 9,
     "met/2022.csv": MAST,
     "Grid meter.csv": MAST[["time"]].assign(**{"Active power (kW)": 5000}),
     "readme.txt": "The data of our farm.\n\nColumns: time, power, wind speed, direction\nAsk us, please.\n",
@@ -114,6 +118,42 @@ FORMS = {
     "side files": {f"Turbine_Data_{name}_2022-01-01.csv": rows for name, rows in each()} | SIDE_FILES,
     "an archive of side files": {"all.zip": {f"2022/{name}.csv": rows for name, rows in each()} | SIDE_FILES},
     "months in numbered folders": {f"{name[-1]}/2022_04.csv": rows for name, rows in each()} | {"+": NUMBERS},
+    "a name of another month": {f"{name[-1]}/2022-01.csv": rows for name, rows in each()} | {"+": NUMBERS},
+    "a logger's file": {
+        f"{name}_Table10.dat": '"TOA5","CR1000"\n"TIMESTAMP","Power","WS","WD"\n"TS","kW","m/s","deg"\n'
+        + '"","Avg","Avg","Avg"\n'
+        + rows.to_csv(index=False, header=False)
+        for name, rows in each()
+    },
+    "days, hours and minutes": {
+        "2022-04.csv": LONG.drop(columns="time").assign(
+            Day=LONG.time.dt.day, Hour=LONG.time.dt.hour, Minute=LONG.time.dt.minute
+        )
+    },
+    "dates and clocks with spaces": {
+        "a.csv": LONG.assign(date=LONG.time.dt.strftime("%d %m %Y"), time=LONG.time.dt.strftime("%H:%M"))
+    },
+    "words among decimal commas": {
+        "a.csv": with_cells(FARM, "speed", ["Comm Fail"])
+        .map(lambda cell: str(cell).replace(".", ","))
+        .to_csv(sep=";", index=False)
+    },
+    "rows of tags with units": {
+        "a.csv": tag_rows().assign(
+            Unit=lambda rows: rows.TagName.str[5:].map(
+                dict(zip(TAGS.values(), ("kW", "m/s", "deg"), strict=True))
+            )
+        )
+    },
+    "rows of tags in German": {
+        "a.csv": tag_rows().rename(columns={"time": "Zeit", "TagName": "Tag", "Value": "Wert"})
+    },
+    "two levels without an index name": {
+        "a.csv": levels("turbine").rename_axis(None).rename_axis([None, None], axis=1)
+    },
+    "energy in a wide table": {
+        "a.csv": wide("{name} {signal}", FARM.assign(power=FARM.power / 6), TAGS | {"power": "Energy [kWh]"})
+    },
     "months under years": {f"{name[-1]}/2022/04.csv": rows for name, rows in each()} | {"+": NUMBERS},
     "numbered files in a month": {f"04/{name[-1]}.csv": rows for name, rows in each()} | {"+": NUMBERS},
     "days and parts": {f"{name[-1]}/part_2.csv": rows for name, rows in each()} | {"+": NUMBERS},

@@ -78,6 +78,7 @@ _OTHER = (
     r"(met|meteo|meteorological|weather|wind|measurement|permanent|ref|reference|mess)?_?(mast|lidar|sodar)"
     r"|met(eo|eorological)?_?(tower|station)?|weather_?station|(offshore_?)?sub_?station|oss|(grid_?)?meter"
 )
+_TURBINE_KIND = re.compile(r"(wind_?)?turbine|wtg|wea|wec")
 _OTHER_KIND = re.compile(rf"{_OTHER}|tower|mm|pmm|grid|plant|transformer|battery")
 _OTHER_NAME = re.compile(rf"(.*_)?({_OTHER})(_?\d+|_[a-z]|_north|_south|_east|_west)?|p?mm_?\d*")
 _ANGLE = re.compile(
@@ -125,6 +126,8 @@ def _other_assets(table: Table) -> tuple[Bools, list[str]]:
         for column in columns:
             cells = [words(cell) for cell in table.column_at(column).to_pylist()]
             marked = np.array([bool(pattern.fullmatch(cell)) for cell in cells])
+            if columns is kinds and 2 * sum(map(bool, map(_TURBINE_KIND.fullmatch, cells))) > len(cells):
+                marked = np.array([bool(cell) and not _TURBINE_KIND.search(cell) for cell in cells])
             # Turbines may be called so too, but then most are.
             is_other |= marked * (not marked.all() if columns is kinds else marked.mean() <= 0.5)
     if not is_other.any() or is_other.all():

@@ -60,6 +60,8 @@ def find_columns(piece: Piece, turbines: Turbines, notices: list[str]) -> list[C
         return own + _chosen(piece, shared, ALL)
     if not _has_readings(plain.values()):
         return _of_side_table(piece, plain, is_long, turbines)
+    if not is_turbine(plain.values()) and NO_TURBINE.search(stem_of(piece.path)):
+        raise NoScada(f"{piece.path}: by its name, it is of a mast or a meter, and of no turbine.")
     clues_to(piece.path, piece.preamble, turbines)  # refuses a file of no turbine before it is read
     return _chosen(piece, plain, BY_NAME)
 

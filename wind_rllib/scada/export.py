@@ -16,6 +16,7 @@ from wind_rllib.errors import InputError
 from wind_rllib.files.cells import Cells
 from wind_rllib.files.numbers import MISSING
 from wind_rllib.files.settings import ScadaReading
+from wind_rllib.files.time_columns import MINUTE
 from wind_rllib.files.times import DATE, TIME, TIME_QUANTITIES, has_times, read_times, with_time_columns
 from wind_rllib.scada.columns import BY_NAME, Column, find_columns, looks_like_turbines
 from wind_rllib.scada.naming import IGNORED, NO_TURBINE, Turbines, clues_to, listed, stem_of, turbine_of
@@ -150,6 +151,7 @@ class _Reader:
         """Parse the times, and find the turbine of a file that does not name it within."""
         export = self._export
         if self._unknown:
+            self.is_side_file = not export.rows and not {"power"} < export.units.keys() & MAIN_SIGNALS
             raise self._turbines.refusal(export.path, self._unknown)
         assert self._clock
         export.seconds, export.is_zoned = self._clock.seconds(export.notices)
@@ -230,6 +232,7 @@ class _Clock:
             )
         view = with_time_columns(part)
         in_parts = any(part.candidates(one) for one in TIME_QUANTITIES if one.key in ("year", "month"))
+        in_parts |= bool(part.candidates(DATE) and part.candidates(MINUTE))
         quantities = TIME_QUANTITIES if in_parts else (DATE, TIME)
         found = sorted({index for one in quantities for index in view.candidates(one)})
         self.columns = [indices[index] for index in found]

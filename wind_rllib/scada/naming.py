@@ -25,6 +25,7 @@ NO_TURBINE = re.compile(
     r"(?i)(?<![a-z])(met(eo)?(mast)?|mast|lidar|sodar|weather|era|merra|reanalysis|meter|pmu|substation)(?![a-z])"
 )
 _TURBINE_WORDS = {"t", "wt", "wtg", "wea", "wec", "turb", "turbine", "unit", "anlage"}
+_YEAR_AND_MONTH = r"^\D*((19|20)\d\d[\W_]\d\d?([\W_]\d\d)?|\d\d[\W_](19|20)\d\d)\D*$"
 _LIKELY_NAME = r"(?:[^\W\d_]+[ _-]?)?\d+"
 _NOT_A_NAME = re.compile(
     r"(?i)\d{4}-\d\d-\d\d|(?<![a-z])(part|chunk|page|week|kw|month|day|q|v|rev|sheet|tabelle|feuil|blad)[\W_]?\d+"
@@ -164,6 +165,7 @@ def turbine_of(clues: list[Clue], seconds: Floats, path: Path) -> int:
     date = np.datetime64(int(middle), "s").item()
     dated = {date.month} if last - first < 32 * DAY else set()
     dated |= {date.day} if last - first < 1.1 * DAY else set()
+    clues = [clue for clue in clues if not re.search(_YEAR_AND_MONTH, clue.text)] or clues
     telling = [clue for clue in clues if clue.number not in dated]
     telling = telling or [clue for clue in clues if str(date.year) not in clue.text]
     alone = [clue for clue in telling if clue.text.isdecimal() or clue.text == telling[0].text]

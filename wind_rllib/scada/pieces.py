@@ -39,6 +39,7 @@ FIGURES_SHARE = 0.25  # of a text's characters; with more digits it is a table, 
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WHOLE = (b"PK\x03\x04", b"\xd0\xcf", b"\xff\xfe", b"\xfe\xff")  # archives, workbooks and UTF-16
 _NUMBER = Quantity("number", ())
+_DATE_FIRST = re.compile(r"\d+[-/.]\d+[-/.]\d+(\s|T|$)")
 _FLAGS = {"true": "1", "yes": "1", "on": "1", "false": "0", "no": "0", "off": "0"}
 
 
@@ -132,6 +133,8 @@ class Piece(Table):
         return view.numbers(_NUMBER)
 
     def _rate(self, row: list[str]) -> int:
+        if any(map(_DATE_FIRST.match, row[:3])):  # an event, whose message may speak of wind and power
+            return 0
         words = [cell for cell in row if any(map(str.isalpha, cell[:24])) and len(cell) < 200]
         signals = {meaning.signal for cell in words for meaning in self.titles.meanings(cell)[:1]}
         self._seen |= signals
