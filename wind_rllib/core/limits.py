@@ -30,12 +30,13 @@ LARGEST = {
     "remote.cpus_per_worker": 10_000,
     "evaluation.tuning_rounds": 100_000,
 }
-# Here a huge number is a way to say "never" or "no limit". A sweep's values are checked in its trials.
+# Here a huge number is a way to say "never" or "no limit". A sweep's values are checked in its trials,
+# and a rate that diverges fails its own trial alone.
 OPEN_ENDED = (
     "stop", "checkpoints", "sweep", "schedule.iterations_per_turn", "training.clip",
     "remote.step_seconds", "remote.reset_seconds", "remote.restarts", "remote.workers_per_actor",
     "evaluation.validate_every", "evaluation.floris_cases", "evaluation.pitch_allowance",
-    "evaluation.power_allowance", "env.overspeed",
+    "evaluation.power_allowance", "env.overspeed", "training.learning_rate",
 )  # fmt: skip
 
 

@@ -14,7 +14,7 @@ from wind_rllib.scada.titles import SIGNALS
 
 MOST_READINGS = 200_000_000  # times times turbines
 # A stretch of times is a clock's fault if it is so short and so far from all others, or so far from the most.
-STRAY_TIMES, STRAY_SECONDS, STRAY_SHARE = 36, 30 * DAY, 0.1
+STRAY_TIMES, STRAY_SECONDS, STRAY_SHARE = 36, 180 * DAY, 0.1
 FAR_SECONDS = 10 * YEAR
 
 Placed = tuple[Ints, Ints, Floats]  # the times' and the turbines' places of some readings, and their values

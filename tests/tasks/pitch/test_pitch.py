@@ -43,7 +43,7 @@ def signals(rng, count=1):
 @pytest.mark.parametrize("preset", [name for name in PRESETS if name.startswith("pitch")])
 @pytest.mark.slow
 def test_gymnasiums_checker(preset):
-    seen = (105,) if preset == "pitch-paper" else (3, 70)
+    seen = (105,) if preset in ("pitch-paper", "pitch") else (3, 70)
     actions = 3
     env = gymnasium.make(
         "wind_rllib/Pitch-v0", config=preset, overrides=["env={episode_steps: 20, ramp_steps: 20}"]

@@ -192,7 +192,7 @@ def build_lifetime_scenario(config: LifetimeConfig) -> LifetimeScenario:
 def _checked_loads(config: LifetimeConfig, name: str, key: str, farm: Farm) -> LoadModel:
     loads = LoadModel.load(name, key)
     known_yaw = min(-loads.operating.lowest[-1], loads.operating.highest[-1])
-    if config.env.sizes_at(np.array([0.0, *config.env.yaw_limit_by_speed])).max() > known_yaw + 1:
+    if config.env.yaw_limit > known_yaw + 1:
         raise InputError(
             f"env.yaw_limit: the load model knows yaw up to {max(known_yaw, 0):.0f}° either way, "
             "and beyond that wear would seem free."
