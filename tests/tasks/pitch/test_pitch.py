@@ -44,7 +44,7 @@ def signals(rng, count=1):
 @pytest.mark.slow
 def test_gymnasiums_checker(preset):
     seen = (105,) if preset in ("pitch-paper", "pitch") else (3, 70)
-    actions = 3
+    actions = 3 + (preset == "pitch")  # which may move all blades together
     env = gymnasium.make(
         "wind_rllib/Pitch-v0", config=preset, overrides=["env={episode_steps: 20, ramp_steps: 20}"]
     )
