@@ -11,6 +11,7 @@ from scipy.integrate import quad
 
 import wind_rllib as wr
 from wind_rllib.cli.main import main
+from wind_rllib.core.task import Compute
 from wind_rllib.files.clock import YEAR
 from wind_rllib.loads.model import COMPONENTS, EXPONENTS, LoadModel
 from wind_rllib.tasks.lifetime.baselines import baseline_yaw, optimal_yaw
@@ -292,3 +293,19 @@ def test_each_training_episode_wears_by_the_load_model_that_it_drew():
     np.testing.assert_allclose(drawn, np.where(is_second[:, None], second, first), rtol=1e-4)
     assert is_second.mean() == pytest.approx(0.7, abs=0.07) and np.abs(second / first - 1).mean() > 0.05
     assert scenario.draw(np.random.default_rng(0), 5, "test").is_second is None
+
+
+def test_validation_weighs_both_load_models_for_the_policy_and_for_serial_refine():
+    policy = wr.load_policy(FIXTURES / "format-1/lifetime")
+
+    def gains(*words):
+        validator = task_of("lifetime", *ROW, "evaluation.validation_episodes=40", *words).validator(
+            Compute()
+        )
+        score = validator.score(policy)
+        return score["objective_gain_percent"], score["share_of_serial_refine_percent"]
+
+    found = [gains(f"lifetime.second_share={share}") for share in (0, 1, 0.7)]
+    first, second, mixed = (np.array([gain, 100 * gain / share]) for gain, share in found)
+    np.testing.assert_allclose(mixed, 0.3 * first + 0.7 * second, rtol=1e-6)
+    assert found[0] == pytest.approx(gains("lifetime.loads=iea_3.4MW-2")) and first[1] > second[1]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from wind_rllib.arrays import ParallelMap
 from wind_rllib.core.task import OWN_REWARD, Score, Validator
 from wind_rllib.tasks.lifetime.baselines import baseline_yaw
-from wind_rllib.tasks.lifetime.evaluation.accounts import HeldOutCases, policy_yaw
+from wind_rllib.tasks.lifetime.evaluation.accounts import Accounts, HeldOutCases, policy_yaw
 from wind_rllib.tasks.yaw.evaluation.rollout import run_policy
 from wind_rllib.tasks.yaw.evaluation.validation import describe_share
 
@@ -19,7 +19,7 @@ OBJECTIVE_GAIN = "objective_gain_percent"
 class LifetimeValidator(Validator["YawPolicy"]):
     """The gain in the objective chooses the saved policy, unless the user brings a reward.
 
-    With a second load model, that gain is the mean of both by their shares in training.
+    With a second load model, each gain is the mean of both by their shares in training.
     """
 
     def __init__(self, held_out: HeldOutCases, parallel_map: ParallelMap) -> None:
@@ -38,12 +38,23 @@ class LifetimeValidator(Validator["YawPolicy"]):
         score = held_out.percentages(accounts, self._references)
         score[OBJECTIVE_GAIN] = score[OBJECTIVE_GAIN] or 0.0
         if self._second:
-            second = self._second.percentages(self._second.accounts(accounts.yaw), {})[OBJECTIVE_GAIN] or 0.0
-            first = score[OBJECTIVE_GAIN] or 0.0
-            score[OBJECTIVE_GAIN] = first + held_out.scenario.economy.settings.second_share * (second - first)
+            gain = score[OBJECTIVE_GAIN] = self._mean_gain(accounts)
+            reference = self._mean_gain(self._references["serial-refine"])
+            score["share_of_serial_refine_percent"] = 100 * gain / reference if reference > 0 else None
         if self.key == OWN_REWARD:
             score[OWN_REWARD] = run_policy(held_out.scenario, held_out.episodes, policy).mean_reward
         return score
 
     def describe(self, score: Score) -> str:
         return f"objective {score[OBJECTIVE_GAIN]:+.2f} %{describe_share(score)}"
+
+    def _mean_gain(self, accounts: Accounts) -> float:
+        assert self._second
+        first, second = (
+            held_out.percentages(one, {})[OBJECTIVE_GAIN] or 0.0
+            for held_out, one in (
+                (self._held_out, accounts),
+                (self._second, self._second.accounts(accounts.yaw)),
+            )
+        )
+        return first + self._held_out.scenario.economy.settings.second_share * (second - first)
