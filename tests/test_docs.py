@@ -96,7 +96,10 @@ def test_the_readme_quotes_stored_figures():
     times = float(rows["policy, seed 0"]["Times the best table"].split()[0])
     calibrated = float(RECORDS.rows("field.py calibrated")[3]["Times the best table"].split()[0])
     small, large = (int(one["Ratio"]) // 100 * 100 for one in RECORDS.rows("against_floris.py wake-model"))
+    rivals = [one for one in RECORDS.rows("pitch.py searched") if "best-classical" in one["Controller"]]
+    lead = min(-float(one["The policy's blade DEL against it, %"].split()[0]) for one in rivals)
     claims = [
+        f"at least {int(lead)} % less blade",
         f"the policy gains {gain['policy, seed 0']:.1f} %",
         f"robust table gains {gain['robust-table']:.1f} %",
         f"from the wakes {gain['closed-loop']:.1f} %",
@@ -106,4 +109,4 @@ def test_the_readme_quotes_stored_figures():
     ]
     assert [claim for claim in claims if claim not in readme] == []
     headline = readme.split("## Headline figures")[1].split("## ")[0]
-    assert len(re.findall(r"\d (?:%|times)", headline)) == 7  # so that a new figure gets its check
+    assert len(re.findall(r"\d (?:%|times)", headline)) == 8  # so that a new figure gets its check
