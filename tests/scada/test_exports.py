@@ -330,6 +330,11 @@ def test_check_needs_no_layout(form, tmp_path, capsys):
     assert "288 times of 4 turbines, 600 s apart, from 2022-04-13 to 2022-04-14" in capsys.readouterr().out
 
 
+def test_without_a_layout_a_folder_after_the_months_number_is_a_turbine_too(tmp_path, capsys):
+    words_for({f"{int(name[-1]) + 2}/2022_04.csv": rows for name, rows in each()}, tmp_path)
+    assert main(["check", str(tmp_path / "data")]) == 0 and "Turbines: '6'" in capsys.readouterr().out
+
+
 def test_rows_of_tags_may_change_from_piece_to_piece(tmp_path, monkeypatch):
     monkeypatch.setattr(pieces, "PIECE_BYTES", 20_000)
     assert_is_the_farm(read(tmp_path, words_for(FORMS["rows of tags"], tmp_path))[0])

@@ -172,9 +172,11 @@ def turbine_of(clues: list[Clue], seconds: Floats, path: Path) -> int:
     if len({clue.place for clue in alone}) == 1:
         return alone[0].place
     if not telling:
-        raise InputError(
+        folder = path.resolve().parent.name
+        raise UnknownTurbines(
             f"{path}: has no column of turbines, and the number in '{clues[0].text}' is its date. Put it "
-            f"into a folder named after its turbine, or set {_naming(clues[0].text)}."
+            f"into a folder named after its turbine, or set {_naming(clues[0].text)}.",
+            [folder] * folder.isdecimal(),
         )
     raise InputError(
         f"{path}: could be of several turbines, by {listed(list(dict.fromkeys(one.text for one in alone)))}. "
