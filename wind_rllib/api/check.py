@@ -11,7 +11,8 @@ from wind_rllib.errors import InputError
 from wind_rllib.files.settings import ScadaReading
 from wind_rllib.files.text import write_atomically
 from wind_rllib.progress import say
-from wind_rllib.scada.sources import SUFFIXES, list_files
+from wind_rllib.scada.naming import SUFFIXES
+from wind_rllib.scada.sources import list_files
 from wind_rllib.tasks.loading import PRESETS, build_task, load_config
 from wind_rllib.training.sweep.space import check_points, trial_count
 

@@ -20,6 +20,10 @@ IGNORED = -1  # in place of a turbine's number
 NAMED = 12  # names in one message
 LONGEST_NAME = 200
 FOLDERS = 2  # above a file, whose names may be its turbine's
+SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".tab", ".dat", ".asc", ".prn", ".gz", ".bz2", ".xz", ".zip"),
+    *(".parquet", ".pq", ".feather", ".ftr", ".arrow", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
+}
 # What else stands on a site and logs wind or power.
 NO_TURBINE = re.compile(
     r"(?i)(?<![a-z])(met(eo)?(mast)?|mast|lidar|sodar|weather|era|merra|reanalysis|meter|pmu|substation)(?![a-z])"
@@ -114,11 +118,7 @@ def listed(names: Sequence[str], most: int = NAMED) -> str:
 
 def stem_of(path: Path) -> str:
     """Give a file's name without the suffixes of its format and its compression."""
-    return re.sub(
-        r"(?i)(\.(csv|tsv|txt|tab|dat|asc|prn|xls.?|ods|parquet|pq|feather|ftr|arrow|gz|bz2|xz|zip))+$",
-        "",
-        path.name,
-    )
+    return re.sub(rf"(?i)({'|'.join(map(re.escape, SUFFIXES))})+$", "", path.name)
 
 
 def clues_to(path: Path, preamble: Sequence[str], turbines: Turbines) -> list[Clue]:

@@ -12,12 +12,8 @@ from wind_rllib.errors import InputError, notify
 from wind_rllib.files import workbook
 from wind_rllib.files.archives import ZIP_MARK, is_workbook_archive
 from wind_rllib.files.recording import read_bytes
-from wind_rllib.scada.naming import listed
+from wind_rllib.scada.naming import SUFFIXES, listed
 
-SUFFIXES = {
-    *(".csv", ".tsv", ".txt", ".tab", ".dat", ".asc", ".prn", ".gz", ".bz2", ".xz", ".zip"),
-    *(".parquet", ".pq", ".feather", ".ftr", ".arrow", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"),
-}
 NAMED_FILES = 200
 
 

@@ -1,6 +1,7 @@
 """Scoring a lifetime policy on validation wind while it trains."""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from wind_rllib.arrays import ParallelMap
@@ -39,7 +40,7 @@ class LifetimeValidator(Validator["YawPolicy"]):
         score[OBJECTIVE_GAIN] = score[OBJECTIVE_GAIN] or 0.0
         if self._second:
             gain = score[OBJECTIVE_GAIN] = self._mean_gain(accounts)
-            reference = self._mean_gain(self._references["serial-refine"])
+            reference = self._reference_gain
             score["share_of_serial_refine_percent"] = 100 * gain / reference if reference > 0 else None
         if self.key == OWN_REWARD:
             score[OWN_REWARD] = run_policy(held_out.scenario, held_out.episodes, policy).mean_reward
@@ -47,6 +48,10 @@ class LifetimeValidator(Validator["YawPolicy"]):
 
     def describe(self, score: Score) -> str:
         return f"objective {score[OBJECTIVE_GAIN]:+.2f} %{describe_share(score)}"
+
+    @cached_property
+    def _reference_gain(self) -> float:
+        return self._mean_gain(self._references["serial-refine"])
 
     def _mean_gain(self, accounts: Accounts) -> float:
         assert self._second
