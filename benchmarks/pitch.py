@@ -1,6 +1,6 @@
 """Pitch policies against classical controllers at equal pitch travel, at 12 to 20 m/s on test wind."""
 
-from common import cluster, command, figure, finished_run, header, results_in, row, run_parts, spent, timed  # isort: skip
+from common import command, figure, finished_run, header, results_in, row, run_parts, spent  # isort: skip
 
 from functools import cache, partial
 
@@ -122,45 +122,32 @@ def searched(seeds=3):
         row(seed, f"`{results['recommended']}`", f"{results['env_steps']:,}", results["minutes"])
 
 
-def cores():
-    """a round of the preset `pitch` on one core and on two, and what Amdahl's law makes of that for 64"""
-    cluster.start_ray()
-    keys = "evaluation.ipc_gains=[10, 2, 0.9, 0.8]", "training.start_gains={ipc_1p: [10, 2, 0.9, 0.8]}"
-    seconds = {}
-    for runners, size in ((0, ()), (2, ()), (2, ("env={episode_steps: 6, ramp_steps: 1}",))):
-        config = wr.algorithm_config(
-            "pitch", [*keys, *size, f"training={{workers: 1, env_runners: {runners}}}"]
-        )
-        algorithm = config.debugging(log_level=None).build_algo()
-        algorithm.train()
-        seconds[runners, bool(size)] = np.median([timed(algorithm.train)[1] for _ in range(7)])
-        algorithm.stop()
-    one, two, empty = seconds.values()
-    # Every runner also runs the two references, and a ramp-up of a quarter of an episode, in its wind.
-    most = empty + one * (2 + 2.25) / (4 * (24 + 2.25))
-    header("One core, s", "Two, s", "Ratio", "A round of six steps, s", "Predicted ratio for 64 cores")
-    row(f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}", f"{empty:.3f}", f"{one / most:.0f}")
-
-
-def turbulent(seeds=3):
-    """class A, on top of a classical controller"""
-    compare([("pitch-residual", seed) for seed in range(seeds)], SHORTER)
-
-
-def own_actuator(seeds=3):
-    """class A, with the 10 MW's own actuator"""
-    compare([("pitch-own-actuator", seed) for seed in range(seeds)], SHORTER)
+def turbulent(seeds=1):
+    """a network that learns from nothing, in class A turbulence with the paper's actuator"""
+    header(
+        "Controller", "Blade DEL, MNm", "Pitch DEL, °", "Against `ipc`, %", "Against `best-classical`, %",
+        "Training",
+    )  # fmt: skip
+    for seed in range(seeds):
+        keys = f"seed={seed}", "training.workers=1", "stop.seconds=null", SHORTER
+        results = results_in(command(f"pitch-turbulent-{seed}", "train", "pitch-turbulent", *keys))
+        found = results["controllers"]
+        for name in ("cpc", "ipc", "best-classical", "policy"):
+            one, is_policy = found[name], name == "policy"
+            row(
+                f"`pitch-turbulent`, seed {seed}" if is_policy else f"`{name}`",
+                f"{one['blade_del'] / 1e6:.2f}",
+                f"{one['pitch_del']:.3f}",
+                "" if name == "ipc" else figure(one, "blade_del_change", "+.1f"),
+                figure(one, "against_best_classical", "+.1f") if is_policy else "",
+                f"{results['env_steps']:,} steps" if is_policy else "",
+            )
 
 
 def steady(seeds=3):
-    """the preset"""
+    """the preset `pitch-steady`, which the table beside the papers quotes"""
     compare([("pitch-steady", seed) for seed in range(seeds)])
 
 
-def paper(seeds=3):
-    """the paper's own observation, actions, reward and algorithm, in steady wind"""
-    compare([("pitch-paper", seed) for seed in range(seeds)])
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, searched, cores, steady, turbulent, own_actuator, paper)
+    run_parts(__doc__, searched, turbulent, steady)
