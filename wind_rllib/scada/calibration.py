@@ -1,4 +1,9 @@
-"""Fitting the wake model's constants to a measured pattern, and judging them on months that were held out."""
+"""Fitting the wake model's constants to a measured pattern, and judging them on months that were held out.
+
+The constants are the wakes' expansion, the turbulence intensity, and how far the direction that makes the
+wakes strays from the logged mean. Turbulence acts much as expansion does, so where it is not logged its
+interval is wide, and the expansion holds only together with it.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields

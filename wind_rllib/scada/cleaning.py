@@ -1,4 +1,9 @@
-"""Which readings show a turbine in normal operation, and why the others do not."""
+"""Which readings show a turbine in normal operation, and why the others do not.
+
+Each turbine is judged by its own power curve, with limits that grow with its scatter. No power is a calm or
+downtime, by what the wind would give. Power that is too low for the wind, level below rated or at its logged
+limit is curtailment, as are pitched blades at partial load. In frost, too low a power is icing.
+"""
 
 from dataclasses import dataclass
 from enum import IntEnum

@@ -1,4 +1,9 @@
-"""The offset that all directions share, from where the wakes fall."""
+"""The offset that all directions share, from where the wakes fall.
+
+The powers give the speed at each rotor, and their pattern by direction is turned until it fits the pairwise
+model's. The standard error comes from the disagreement between stretches of time and between wake widths.
+It does not cover terrain that turns the wind, or a layout whose north is not true north.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""From SCADA files to arrays of (times, turbines)."""
+"""From SCADA files to arrays of (times, turbines).
+
+A side table adds its signals, such as temperatures or a toggle; without turbines they hold for the whole
+farm. Status logs, the files of masts and meters, and daily means are left out with a notice. A file of
+turbines that cannot be understood is an error. A turbine without SCADA gets no offset, and is taken to run.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
