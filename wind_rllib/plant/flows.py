@@ -1,4 +1,8 @@
-"""The wind through a batch of farms, one step after another."""
+"""The wind through a batch of farms, one step after another.
+
+A power limit lowers a turbine's thrust by the same factor as its power, and so weakens its wake. In Dynamiks,
+PyWake and surrogates it caps the power alone.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import replace

@@ -1,4 +1,9 @@
-"""From a farm's SCADA to what its controller would have been given, row by row."""
+"""From a farm's SCADA to what its controller would have been given, row by row.
+
+Readings are not cleaned. Rows that come slower than the controller's steps leave missed steps between them.
+A missing nacelle position is the direction less the vane's angle; without a vane either, the nacelles are
+simulated. A turbine that is only flagged as curtailed gets its power as its limit.
+"""
 
 from dataclasses import dataclass
 

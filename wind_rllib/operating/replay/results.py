@@ -1,4 +1,9 @@
-"""The figures of a replay, for results.json."""
+"""The figures of a replay, for results.json.
+
+The twin's travel and the farm's are counted over the same rows, in which the turbine produces. Logged turns
+of over 90° are taken for untwists or jumps of an encoder, and are left out. Moves are counted only for
+turbines with a sound vane. An alarm that returns within a day counts once.
+"""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple

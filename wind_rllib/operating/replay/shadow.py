@@ -1,4 +1,9 @@
-"""Stepping a controller through a feed, beside a farm that does not obey it."""
+"""Stepping a controller through a feed, beside a farm that does not obey it.
+
+The real nacelles stay where they are, so the controller asks for the same move again and again, and a sum of
+its requests would mean nothing. Travel and starts therefore come from a twin whose nacelles obey. All else
+comes from the controller with the real positions, whose budgets pay for the farm's real turns.
+"""
 
 from dataclasses import dataclass
 
