@@ -1,4 +1,4 @@
-"""The field controllers against their targets. Later parts reuse the policies of `equal-travel`."""
+"""The field controllers against each other. Later parts reuse the policies of `equal-travel`."""
 
 import common  # isort: skip
 
@@ -10,16 +10,12 @@ from functools import cache, partial
 from itertools import product
 
 import lopsided
-import numpy as np
 
 import wind_rllib as wr
-from wind_rllib.control.classical import NAMES
 from wind_rllib.control.settings import PhysicsSettings
-from wind_rllib.core.config.save import dump_config
 from wind_rllib.core.tables import cell
 from wind_rllib.core.task import Compute
 from wind_rllib.files.storage import Storage
-from wind_rllib.plant.plant import Plant
 from wind_rllib.plant.settings import ScadaSettings
 from wind_rllib.site.plant_models import plant_model
 from wind_rllib.tasks.field.evaluation.curves import TABLES, TravelCurves, travel_curves
@@ -31,11 +27,9 @@ from wind_rllib.training import cluster
 
 COMPARED = "standard", "robust-table", "closed-loop"
 GRID = "field-grid-16"
-DYNAMIKS_EPISODES = 12
 HELD_OUT = "empirical-gauss"
 FEWER = "evaluation.validation_episodes=120", "evaluation.test_episodes=120"
 CALIBRATED = {"shared_vane_bias": 0.5, "own_vane_bias": 1, "misaligned_vanes": 0}
-QUIET = {"quiet_modes": 1, "quiet_turbines": 0.4, "power_limit": (0.15, 0.4), "announced_limits": 0}
 SCHEMES = {preset: [preset] for preset in ("field-gnn-ppo", "field-ippo", "field-alternating")}
 SCHEMES["field-gnn-gru"] = ["field-gnn-ppo", "network.memory=gru"]
 
@@ -104,36 +98,19 @@ def wear(figures):
 WEAR = "Yaw, °/h", "Most, °/h", "Starts/h"
 
 
-def farm_task(sensors, physics):
-    """The grid, with these changes to a plant that has none of the preset's awkward draws."""
-    sections = {"sensors": ScadaSettings(**sensors), "physics": PhysicsSettings(wander=0.7, **physics)}
-    return build_task(task_of(GRID, *FEWER).config.model_copy(update=sections))
-
-
 def equal_travel(seeds=3):
     """Policies of field-grid-16 against tuned tables, in a wake model that none was made in."""
     compare_on(task_of(GRID, *FEWER), seeds)
 
 
 def calibrated(seeds=3):
-    """A farm with good vanes and none of the preset's flaws, with policies trained for it and not."""
-    task = farm_task(CALIBRATED, {})
-    common.RUNS.mkdir(exist_ok=True)
-    (file := common.RUNS / "calibrated.yaml").write_text(dump_config(task.config))
-    own = {
-        f"policy for this farm, seed {seed}": grid_policy(seed, file, name=file.stem) for seed in range(seeds)
-    }
-    compare_on(task, seeds, own)
+    """The same policies on a farm with good vanes and none of the preset's awkward draws."""
+    sections = {"sensors": ScadaSettings(**CALIBRATED), "physics": PhysicsSettings(wander=0.7)}
+    compare_on(build_task(task_of(GRID, *FEWER).config.model_copy(update=sections)), seeds)
 
 
-def four_flaws(seeds=3):
-    """That farm with a vane gain, anemometers that err with yaw, speed-ups and hidden quiet modes."""
-    sensors = CALIBRATED | {"vane_gain": 1.25, "anemometer_yaw_error": 0.04}
-    compare_on(farm_task(sensors, QUIET | {"speed_ups": 0.04}), seeds)
-
-
-def compare_on(task, seeds, more=None):
-    policies = {f"policy, seed {seed}": grid_policy(seed) for seed in range(seeds)} | (more or {})
+def compare_on(task, seeds):
+    policies = {f"policy, seed {seed}": grid_policy(seed) for seed in range(seeds)}
     policies["policy, untrained"] = task.make_policy({})
     trial = task.test.in_model(plant_model(task.config, task.site.farm, HELD_OUT, "wake_model"))
     known = trial.compare(makers_of(task, policies, COMPARED))
@@ -237,45 +214,5 @@ def horns_rev(seeds=3):
     )
 
 
-def step_time():
-    """A deployed controller's step for the 80 turbines of Horns Rev, in processor time."""
-    task = task_of("field", "evaluation.test_episodes=1", "env.episode_steps=600")
-    common.header("Controller", "Median, ms", "99th percentile, ms")
-    for name in (*NAMES, "policy"):
-        controller = wr.load_controller(common.ROOT / "tests/fixtures/field-1", name, task.site.farm)
-        plant = Plant(task.scenario, task.test.episodes)
-        times = []
-        while not plant.done:
-            readings = {key: values[0] for key, values in plant.readings.items()}
-            start = time.process_time()
-            wanted = controller.step(plant.heading[0], readings)
-            times.append(1000 * (time.process_time() - start))
-            plant.step(wanted[None])
-        common.row(name, *(f"{one:.1f}" for one in np.percentile(times, [50, 99])))
-
-
-def meandering(seeds=3):
-    """Policies of field-grid-16 on three turbines in Dynamiks, on paired turbulence seeds."""
-    task = task_of("field-dynamiks", f"evaluation.test_episodes={DYNAMIKS_EPISODES}")
-    policies = {f"policy, seed {seed}": grid_policy(seed) for seed in range(seeds)}
-    makers = makers_of(task, policies, COMPARED)
-    comparison = task.test.compare(makers)
-    common.header("Controller", "Gain, %", "Less `robust-table`, points", *WEAR)
-    for name in comparison.rollouts:
-        lead = comparison.lead(name, "robust-table")
-        gains = gain_text(comparison.gain(name)), cell(*lead, "+.2f")
-        common.row(name, *gains, *wear(metrics(comparison, name)))
-
-
 if __name__ == "__main__":
-    common.run_parts(
-        __doc__,
-        equal_travel,
-        calibrated,
-        four_flaws,
-        schemes,
-        unknown_physics,
-        horns_rev,
-        step_time,
-        meandering,
-    )
+    common.run_parts(__doc__, equal_travel, calibrated, schemes, unknown_physics, horns_rev)
