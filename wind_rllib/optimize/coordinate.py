@@ -21,7 +21,10 @@ STRIP_SPREAD = 0.12  # of the distance along the wind, by which the strip widens
 
 
 def serial_refine(search: Search) -> None:
-    """Fleming et al. (2022): five angles for each turbine in turn, then four around the best."""
+    """Fleming et al. (2022): five angles for each turbine in turn, then four around the best.
+
+    Unlike FLORIS's, it also refines a turbine that the first pass left at zero.
+    """
 
     def serial(search: Search, rows: Ints, turbine: Ints) -> None:
         search.try_turbine(rows, turbine, np.tile(np.linspace(-1, 1, 5) * search.limit, (len(rows), 1)))

@@ -1,4 +1,9 @@
-"""An actor's memory: the GRU that stands in front of its network, and stepping a state through sequences."""
+"""An actor's memory: the GRU that stands in front of its network, and stepping a state through sequences.
+
+The GRU reads each agent's row, and its state is appended to that row. So a `local` actor remembers only what
+its own agent saw, and a `graph` actor passes memories between neighbours. A separate critic is shown the
+state, but does not train it.
+"""
 
 from collections.abc import Callable
 

@@ -28,7 +28,9 @@ def random_start(rng: np.random.Generator, learning: Bools, farms: int, limit: f
 class Oscillation:
     """A `Guide` that drives one learning turbine in some farms from bound to bound.
 
-    It is a search for that turbine's best response: the yaw at which its reward was highest.
+    It is a search for that turbine's best response: the yaw at which its reward was highest. Forced actions
+    are not samples of the policy, so they give no policy gradient and no value target. That yaw becomes a
+    regression target for the turbine's mean action instead. The steps count towards the budget.
     """
 
     def __init__(self, rng: np.random.Generator, learning: Bools, farms: int, settings: EnvSettings) -> None:
