@@ -28,8 +28,9 @@ def presets(seeds=3):
         )
 
 
-def schemes(preset, seeds):
-    """Every cell has the learning settings of the `alternating` preset."""
+def schemes_varying(seeds=3):
+    """share of the optimum after 97,200 steps with the settings of `alternating`, one figure for each seed"""
+    preset = "alternating-varying-wind"
     settings = ["schedule.order=upwind", "env.baseline=zero-yaw", "training.learning_rate=[0.005, 0.001]"]
     experiment = Experiment(preset, ONLY_OPTIMUM, *settings, "stop.iterations=90", "training.env_runners=0")
     header("Scheme", *(f"`{name}`" for name in EXPLORATIONS))
@@ -44,15 +45,5 @@ def schemes(preset, seeds):
         row(name, *cells)
 
 
-def schemes_fixed(seeds=3):
-    """share of the optimum after 97,200 steps in fixed wind, one figure for each seed"""
-    schemes("alternating", seeds)
-
-
-def schemes_varying(seeds=3):
-    """the same in varying wind"""
-    schemes("alternating-varying-wind", seeds)
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, presets, schemes_fixed, schemes_varying)
+    run_parts(__doc__, presets, schemes_varying)

@@ -1,8 +1,7 @@
-"""Changing wind, noisy sensors and travelling wakes, against classical controllers on test wind."""
+"""Changing wind and travelling wakes, against classical controllers on test wind."""
 
 from common import Experiment, figure, header, row, run_parts
 
-NOISES = (0.01, 0.03, 0.05, 0.07)
 IDEAL = ("optimum", "instant-optimum")
 
 
@@ -53,7 +52,7 @@ def baselines(*names):
 
 
 def wind_tunnel(seeds=3):
-    """the preset"""
+    """the preset; unlike the paper's, its mast also measures turbulence, on which the gain in GCH depends"""
     preset("wind-tunnel", seeds)
 
 
@@ -70,20 +69,6 @@ def encodings(seeds=3):
             ]
             cells.append(", ".join(figure(found["policy"], "share_of_optimum") for found, _ in runs))
         row(algorithm.upper(), *cells)
-
-
-def noisy_sensors(seeds=3):
-    """the preset, whose noise is 0.05, and three other noises"""
-    ideal, found = {}, {}
-    header(*TITLES)
-    for noise in NOISES:
-        sensors = f"sensors={{noise: {noise}, filter_seconds: {2000 * noise:g}}}"
-        others = ["constant-offsets"] if noise == 0.05 else []
-        experiment = Experiment("noisy-sensors", sensors, baselines(*others, "proportional", "lookup-table"))
-        experiment.baselines = dict(ideal)  # they read no sensor
-        found[noise] = each_seed(experiment, f"noise {noise}", seeds)
-        ideal = {name: experiment.baselines[name] for name in IDEAL}
-    show_baselines(found[0.05])
 
 
 def quasi_dynamic(seeds=3):
@@ -111,4 +96,4 @@ def robust_tables():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, wind_tunnel, encodings, noisy_sensors, quasi_dynamic, robust_tables)
+    run_parts(__doc__, wind_tunnel, encodings, quasi_dynamic, robust_tables)

@@ -3,21 +3,6 @@
 from common import Experiment, figure, header, row, run_parts
 
 ONLY_SERIAL_REFINE = "evaluation.baselines=[serial-refine]"
-ABLATION = {
-    "ours": [],
-    "joint ratio, team reward less zero yaw": [
-        "training.ratio=joint",
-        "env.credit=team",
-        "env.baseline=zero-yaw",
-    ],
-    "the same with GENConv": ["network.actor=genconv", "training.learning_rate=[0.001, 0.0001]"],
-    "the same with an MLP": [
-        "network.actor=mlp",
-        "network.width=128",
-        "training.learning_rate=[0.001, 0.0001]",
-    ],
-    "the MLP without a counterfactual": ["env.baseline=none"],
-}
 
 
 def titles(seeds):
@@ -57,29 +42,5 @@ def random_layouts(seeds=3):
     show("The same on Lillgrund, with its own turbine", map(elsewhere.evaluate, policies))
 
 
-def ablation(seeds=3):
-    """van Berkel's, on grid-16 for 45 s each; every row adds its changes to those above it"""
-    experiment, overrides = Experiment("grid-16", ONLY_SERIAL_REFINE, "stop.seconds=45"), []
-    titles(seeds)
-    for label, changes in ABLATION.items():
-        overrides += changes
-        each_seed(experiment, label, seeds, *overrides)
-
-
-def for_longer(preset, seeds, workers):
-    titles(seeds)
-    each_seed(Experiment(preset, ONLY_SERIAL_REFINE, f"training.workers={workers}"), f"`{preset}`", seeds)
-
-
-def grid_16_best(seeds=3):
-    """a wider network, for a quarter of an hour"""
-    for_longer("grid-16-best", seeds, workers=1)
-
-
-def horns_rev_best(seeds=3):
-    """the same on 80 turbines, with two workers"""
-    for_longer("horns-rev-best", seeds, workers=2)
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, grid_16, random_layouts, ablation, grid_16_best, horns_rev_best)
+    run_parts(__doc__, grid_16, random_layouts)

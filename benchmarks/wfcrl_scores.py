@@ -12,7 +12,6 @@ import tempfile
 import threading
 from contextlib import ExitStack, closing, contextmanager
 from itertools import product
-from pathlib import Path
 
 from common import ROOT, RUNS, cluster, fresh, header, row, run_parts
 
@@ -31,12 +30,6 @@ parser.add_argument("--python", type=os.path.abspath)
 parser.add_argument("--wfcrl", type=os.path.abspath)
 parser.add_argument("--resume", action="store_true")
 GIVEN, sys.argv[1:] = parser.parse_known_args()
-
-
-def is_skipped():
-    if skipped := not (GIVEN.python and GIVEN.wfcrl):
-        print("Skipped: it needs --python and --wfcrl.")
-    return skipped
 
 
 @contextmanager
@@ -74,7 +67,8 @@ def shorter_score(policy, overrides):
 
 def training(seeds=3):
     """The return of one episode at 8 m/s from 270°."""
-    if is_skipped():
+    if not (GIVEN.python and GIVEN.wfcrl):
+        print("Skipped: it needs --python and --wfcrl.")
         return
     cluster.start_ray()
     header(
@@ -103,24 +97,5 @@ def training(seeds=3):
             row(f"`{layout}`", seed, f"{results['env_steps']:,}", *(f"{one:.2f}" for one in scores))
 
 
-def static():
-    """The best fixed yaw angles that a search with the model finds, turned to as fast as WFCRL lets."""
-    if is_skipped():
-        return
-    header(
-        "Layout",
-        "Best angles, °",
-        "Turning to them",
-        "Its first 149 steps",
-        "Had they been there from the start",
-    )
-    for layout in LAYOUTS:
-        with beside_wfcrl() as options:
-            script = Path(__file__).with_name("wfcrl_search.py")
-            angles, rewards = json.loads(subprocess.check_output([GIVEN.python, script, layout], **options))
-        scores = sum(rewards), sum(rewards[:149]), len(rewards) * rewards[-1]
-        row(f"`{layout}`", ", ".join(str(round(one)) for one in angles), *(f"{one:.2f}" for one in scores))
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, training, static)
+    run_parts(__doc__, training)
