@@ -15,7 +15,10 @@ from wind_rllib.wakes.pywake import air_density_of, curves_of
 
 
 class Bastankhah(WakeModel):
-    """Gives the powers of `PyWake` with its default settings, in uniform wind without shear."""
+    """Gives the powers of `PyWake` with its default settings, in uniform wind without shear.
+
+    Much of its time is cache misses in PyWake's overlap table, so solving cases side by side gains nothing.
+    """
 
     name = "bastankhah"
     cost = 0.5

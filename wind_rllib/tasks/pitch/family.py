@@ -1,7 +1,15 @@
 """The family of `BladePd` controllers as vectors: their bounds, first guesses and names.
 
 With the PD's gains at zero a linear member is `ipc-2p`, and with all gains at zero it is `cpc`. A nonlinear
-member is a linear one followed by the constants of `kernel_pd.NONLINEAR`.
+member is a linear one followed by the constants of `kernel_pd.NONLINEAR`:
+
+- `TERM_by_pitch` and `TERM_by_swing` scale each of the seven terms exponentially: by the mean pitch, which
+  stands for the wind speed, and by how far the blades' moments have swung lately.
+- A blade's coming moment is its present one plus `look_ahead_seconds` of its rate. The usual moment is the
+  blades' mean over `usual_seconds`.
+- `upper_gain` and `lower_gain` push back a blade whose coming moment is more than `upper` above the usual
+  one, or `lower` below it. Both bounds grow with the swing, by `widening`.
+- `ceiling_gain` does the same above the fixed moment `ceiling`.
 """
 
 from collections.abc import Callable

@@ -17,6 +17,14 @@ from wind_rllib.wakes.gch.transport import Transport
 class GaussCurlHybrid(WakeModel):
     """The steady Gauss-curl-hybrid model, for a farm of one turbine type.
 
+    It differs from FLORIS in three details. FLORIS takes a rotor's downwind position as a mean, whose
+    rounding decides whether the rotor feels its own vortices; here it always does. Turbines exactly abreast
+    are solved in the order in which they are listed. And `speed_at` gives what a hub would meet at a point,
+    whereas FLORIS's flow field works the wakes out again from the finished solution, which differs behind
+    yawed turbines.
+
+    A small farm's time goes into each rotor's chain of roots, powers and angles, which is not vectorised.
+
     Raises:
         NotCovered: On construction, if the settings ask for something that only FLORIS itself has.
     """
