@@ -9,7 +9,6 @@ import pandas as pd
 
 import wind_rllib as wr
 from wind_rllib.loads.model import COMPONENTS, SHIPPED, LoadModel
-from wind_rllib.tasks.lifetime.prices import PriceTable
 from wind_rllib.tasks.loading import load_config
 from wind_rllib.wakes.base import Cases
 from wind_rllib.wind.conditions import Wind
@@ -86,25 +85,6 @@ def bastankhah():
     )
 
 
-def surrogate():
-    """`fit surrogate` as it comes, on 20 layouts that it never saw"""
-    folder, seconds = timed(lambda: command("surrogate", "fit", "surrogate"))
-    found = wr.wake_model(str(folder), wr.Farm.load("row-2", "iea_3.4MW")).description.held_out
-    header(
-        "R² of power",
-        "Of wind speed",
-        "Of turbulence",
-        "Steering gain that it promises",
-        "That its yaw really gives",
-        "Serial-Refine on the true model",
-        "Time",
-    )
-    row(
-        *(f"{value:.4f}" if key.endswith("r2") else f"{value:+.2f} %" for key, value in found.items()),
-        f"{seconds:.0f} s",
-    )
-
-
 def loads():
     """the shipped load model: held-out error, and its levels and trends beside two others'"""
     if not (file := reference("iea-3.4mw/del_vs_yaw.csv")):
@@ -147,20 +127,5 @@ def loads():
     )
 
 
-def prices():
-    """`fit prices` on SMARD's export of 2024, as it is"""
-    if file := reference("prices/smard-day-ahead-2024.csv"):
-        found = PriceTable.load(command("prices", "fit", "prices", file)).statistics
-        header(*(name.replace("_", " ").capitalize() for name in found))
-        row(*(f"{round(value, 2):,g}" for value in found.values()))
-
-
 if __name__ == "__main__":
-    run_parts(
-        __doc__,
-        sixteen,
-        bastankhah,
-        surrogate,
-        loads,
-        prices,
-    )
+    run_parts(__doc__, sixteen, bastankhah, loads)

@@ -1,8 +1,11 @@
 """Our IEA 3.4 MW against the same turbine in OpenFAST with ROSCO, in the very same winds.
 
-Set OPENFAST_MODEL to the turbine's .fst file and OPENFAST_LIBRARY to libopenfastlib.so. docs/openfast.md says
-how the model was set up. Runs under the collective controller are kept in the temporary folder, and used
-again while the model's files stay the same.
+Set OPENFAST_MODEL to the turbine's .fst file and OPENFAST_LIBRARY to libopenfastlib.so. Runs under the
+collective controller are kept in the temporary folder, and used again while the model's files stay the same.
+
+The published tables used OpenFAST 4.1.2, ROSCO 2.10 and IEAWindSystems/IEA-3.4-130-RWT with these changes:
+the blades are flexible (FlapDOF1, FlapDOF2, EdgeDOF), DT is 0.02 s, Ptch_Cntrl is 1, and ROSCO's input file
+has F_VSRefSpdCornerFreq 0.20944 added, which version 2.10 needs.
 """
 
 from common import RUNS, header, row, run_parts  # isort: skip
@@ -107,29 +110,6 @@ def yaw():
     print("OPENFAST_TRENDS[SHIPPED] =", trends)
 
 
-def steady():
-    """means over 20 s of steady wind with a shear of 0.2"""
-    columns = {
-        "Rotor speed, rpm": (at.SPEED, np.pi / 30),
-        "Power, MW": (at.POWER, 1e6),
-        "Pitch, °": (at.PITCH, 1),
-        "Root moment, MNm": (at.MOMENT, 1e6),
-        "Tower base, MNm": (at.FORE_AFT, 1e6),
-    }
-    header("Ours / OpenFAST", *columns)
-    for speed in (8, 13, 18):
-        means = []
-        for simulate in (in_ours, in_openfast):
-            signals = simulate(wind(speed), 200)
-            mean = signals.mean(axis=0)
-            mean[at.MOMENT] = mean[at.MOMENT : at.MOMENT + 3].mean()
-            means.append(mean)
-        cells = (
-            " / ".join(f"{mean[place] / unit:.2f}" for mean in means) for place, unit in columns.values()
-        )
-        row(f"{speed} m/s", *cells)
-
-
 def turbulent():
     """our DELs and spectra over OpenFAST's"""
     cases = {
@@ -151,4 +131,4 @@ def turbulent():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, steady, turbulent, yaw)
+    run_parts(__doc__, turbulent, yaw)

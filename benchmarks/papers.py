@@ -26,7 +26,7 @@ CLAIMS = [
      "realistic_wind.py quasi-dynamic", "seed", "Policy's gain"),
     ("Westerbeck: blade DEL against the IPC in steady wind, %", "−54, in one to two days",
      "pitch.py steady", "seed", "Against `ipc`, %"),
-    ("The same in turbulence", "−13.5",
+    ("The same in turbulence, learning from nothing", "−13.5",
      "pitch.py turbulent", "seed", "Against `ipc`, %"),
 ]  # fmt: skip
 
