@@ -123,11 +123,11 @@ def test_an_environment_of_an_unsupported_python_is_named_as_the_cause(checkout)
 
 def test_every_installed_pin_admits_debian_12s_python_and_the_newest_that_we_claim():
     lines = (ROOT / "tested-versions.txt").read_text().lower().replace("_", "-").splitlines()
-    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    pins = {line.partition(";")[0] for line in lines}
     needs = {
         package.name: SpecifierSet(package.metadata.get("Requires-Python", ""))
         for package in metadata.distributions()
-        if pins.get(package.name.lower().replace("_", "-")) == package.version
+        if f"{package.name}=={package.version}".lower().replace("_", "-") in pins
     }
     assert not {
         name: str(need) for name, need in needs.items() if "3.11.2" not in need or "3.14.8" not in need
