@@ -52,9 +52,24 @@ def _squared_deficit(thrust: float, width: float, blur: float, miss: float) -> f
 
 
 @inlined
-def _within_reach(down: float, left: float, fan: float) -> bool:
-    """Tell whether a wake can touch a rotor while the wind turns by angles whose sine is up to `fan`."""
-    return down > F(0.5) and down < REACH and abs(left) < F(1.5) + (fan + F(0.05)) * down
+def _find_waked(place: Floats, diameters: Floats, order: Ints, fan: float, waked: Ints) -> None:
+    """List the rotors that each wake can touch while the wind turns by angles whose sine is up to `fan`.
+
+    A turbine's row of `waked` receives their number, and then their indices from upwind to downwind.
+    """
+    downwind, leftward = place[0][order], place[1][order]
+    for rank, source in enumerate(order):
+        scale = F(1) / diameters[source]
+        x, y, slant = downwind[rank], leftward[rank], place[2, source]
+        count = np.uint64(1)
+        for behind in range(np.uint64(rank + 1), np.uint64(len(order))):
+            down = (downwind[behind] - x) * scale
+            if down >= REACH:
+                break
+            left = (leftward[behind] - y) * scale + down * slant
+            waked[source, count] = order[behind]  # kept only if counted: a branch would be mispredicted
+            count += np.uint64((down > F(0.5)) & (abs(left) < F(1.5) + (fan + F(0.05)) * down))
+        waked[source, 0] = count - np.uint64(1)
 
 
 @inlined  # As a function of its own it rounds differently when just compiled than when loaded from disk.
@@ -64,29 +79,29 @@ def _solve_case(
     running: Bools,
     limits: Floats,
     case: int,
-    yaw: Floats,
-    free: Floats,
-    intensity: float,
+    wind: tuple[Floats, Floats, float],
     physics: Floats,
     turns: Floats,
     work: Floats,
-) -> Ints:
-    """Solve one case from upwind to downwind, and return the turbines' indices in that order.
+    waked: Ints,
+) -> None:
+    """Solve one case from upwind to downwind.
 
-    The arguments are one case's rows of those of `speed_ratios`, except that `limits` holds all cases.
+    The arguments are one case's rows of those of `speed_ratios`, except that `limits` holds all cases
+    and `wind` joins `yaw`, `free` and `intensity`.
     `work` is (5, turbines, directions), and receives each turbine's sum of squared deficits, its thrust
     coefficient without yaw or limit, its wake's growth rate, its actual thrust coefficient, and the initial
-    slope of its wake's deflection.
+    slope of its wake's deflection. `waked`, (turbines, turbines), receives the lists of `_find_waked`.
     """
     diameters, kinds, powers, thrusts = farm
+    yaw, free, intensity = wind
     squares, facing, growth, thrust, push = work[0], work[1], work[2], work[3], work[4]
     cosines, sines = turns[0], turns[1]
-    fan = np.abs(sines).max()
     start, bend = physics[START_WIDTH], physics[BEND]
     order = np.argsort(place[0])
+    _find_waked(place, diameters, order, np.abs(sines).max(), waked)
     squares[:] = 0
-    for rank in range(len(order)):
-        source = order[rank]
+    for source in order:
         if not running[source]:
             continue
         cos_yaw = np.cos(yaw[source])
@@ -110,18 +125,16 @@ def _solve_case(
                 thrust[source, lane] *= factor
                 push[source, lane] *= factor
         scale = F(1) / diameters[source]
-        for target in order[rank + 1 :]:
+        for entry in range(waked[source, 0]):
+            target = waked[source, entry + 1]
             down = (place[0, target] - place[0, source]) * scale
             left = (place[1, target] - place[1, source]) * scale + down * place[2, source]
-            if not _within_reach(down, left, fan):
-                continue
             blur = ROTOR_VARIANCE * (diameters[target] * scale) ** 2
             lever = down / (F(1) + bend * down)
             for lane in range(len(sines)):
                 miss = down * sines[lane] + left * cosines[lane] + push[source, lane] * lever
                 width = start + growth[source, lane] * down
                 squares[target, lane] += _squared_deficit(thrust[source, lane], width, blur, miss)
-    return order
 
 
 @cached
@@ -154,10 +167,10 @@ def speed_ratios(
     cases, turbines = yaw.shape
     found = np.empty((cases, turbines, turns.shape[1]), F)
     work = np.zeros((5, turbines, turns.shape[1]), F)
+    waked = np.empty((turbines, turbines), np.uint32)
     for c in range(cases):
-        _solve_case(
-            farm, place[c], running[c], limits, c, yaw[c], free[c], intensity[c], physics[c], turns, work
-        )
+        wind = yaw[c], free[c], intensity[c]
+        _solve_case(farm, place[c], running[c], limits, c, wind, physics[c], turns, work, waked)
         for turbine in range(turbines):
             for lane in range(turns.shape[1]):
                 found[c, turbine, lane] = max(F(1) - np.sqrt(work[0, turbine, lane]), F(0.05))
@@ -200,11 +213,10 @@ def heading_values(
     unit_thrust = np.empty((2, lanes, count), F)
     unit_push = np.empty((2, lanes, count), F)
     speeds = np.empty(count, F)
-    fan = np.abs(turns[1]).max()
+    waked = np.empty((turbines, turbines), np.uint32)
     for c in range(cases):
-        order = _solve_case(
-            farm, place[c], running[c], limits, c, yaw[c], free[c], intensity[c], physics[c], turns, work
-        )
+        wind = yaw[c], free[c], intensity[c]
+        _solve_case(farm, place[c], running[c], limits, c, wind, physics[c], turns, work, waked)
         start, bend = physics[c, START_WIDTH], physics[c, BEND]
         for lane in range(lanes):
             for k in range(count):
@@ -221,8 +233,7 @@ def heading_values(
                 )
                 ratio = F(1) - np.sqrt(squares[turbine, lane])
                 power[turbine, lane] = _look_up(powers, kinds[turbine], inflow[turbine, lane] * ratio)
-        for rank in range(turbines):
-            source = order[rank]
+        for source in range(turbines):
             if not running[c, source]:
                 continue
             for lane in range(lanes):
@@ -240,10 +251,11 @@ def heading_values(
                         unit_push[1, lane, k] = factor * unit_push[0, lane, k]
                         found[c, source, lane, k] = min(available, F(limit))
             scale = F(1) / diameters[source]
-            for target in order[rank + 1 :]:
+            for entry in range(waked[source, 0]):
+                target = waked[source, entry + 1]
                 down = (place[c, 0, target] - place[c, 0, source]) * scale
                 left = (place[c, 1, target] - place[c, 1, source]) * scale + down * place[c, 2, source]
-                if not (running[c, target] and _within_reach(down, left, fan)):
+                if not running[c, target]:
                     continue
                 blur = ROTOR_VARIANCE * (diameters[target] * scale) ** 2
                 lever = down / (F(1) + bend * down)
