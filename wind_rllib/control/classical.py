@@ -1,11 +1,12 @@
 """The classical controllers of a farm that is steered from its SCADA."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from pydantic import ConfigDict, Field
 
-from wind_rllib.arrays import Floats, wrap
+from wind_rllib.arrays import Floats, ParallelMap, wrap
 from wind_rllib.control.base import JUMP, FarmControllers
 from wind_rllib.control.drive import SMALLEST_MOVE
 from wind_rllib.control.readings import or_zero
@@ -54,10 +55,10 @@ class Tuning(Settings):
 STANDARD_TUNING = Tuning(filter_seconds=60)
 
 
-def tune(name: str, energy: Callable[[Tuning], float], grid: Mapping[str, Sequence[float]] = GRID) -> Tuning:
-    """Find the constants in a grid with which a baseline makes the most `energy`, from the default ones."""
+def tune(name: str, energy: Callable[[Tuning], float]) -> Tuning:
+    """Find the constants in `GRID` with which a baseline makes the most `energy`, from the default ones."""
     order = SEARCHED[name] * MOST_PASSES
-    return Tuning(**coordinate_search(lambda point: energy(Tuning(**point)), dict(Tuning()), grid, order, 1))
+    return Tuning(**coordinate_search(lambda point: energy(Tuning(**point)), dict(Tuning()), GRID, order, 1))
 
 
 class Standard(FarmControllers):
@@ -141,16 +142,22 @@ class Baselines:
         self._site = site
         self._tables: dict[tuple[float, float], YawTable] = {}
 
-    def table(self, tuning: Tuning) -> YawTable:
-        """The table that a tuning asks for."""
+    def table(self, tuning: Tuning, parallel_map: ParallelMap = map) -> YawTable:
+        """The table that a tuning asks for. `parallel_map` is free to make it elsewhere."""
         key = tuning.direction_error, tuning.loss_exponent
         if key not in self._tables:
-            self._tables[key] = site_table(self._site, *key)
+            self._tables[key] = site_table(self._site, *key, parallel_map)
         return self._tables[key]
 
     def make(self, name: str, tuning: Tuning, farms: int) -> FarmControllers:
         """Make fresh controllers of one of `NAMES` for a batch of farms."""
+        return self.maker(name, tuning)(farms)
+
+    def maker(
+        self, name: str, tuning: Tuning, parallel_map: ParallelMap = map
+    ) -> Callable[[int], FarmControllers]:
+        """Give `make` as a function of the number of farms. It carries no table but its own."""
         if name in ("standard", "pooled"):
-            return (Standard if name == "standard" else Pooled)(self._site, farms, tuning)
+            return partial(Standard if name == "standard" else Pooled, self._site, tuning=tuning)
         kind = TableFollower if name == "robust-table" else ClosedLoop
-        return kind(self._site, farms, tuning, self.table(tuning))
+        return partial(kind, self._site, tuning=tuning, table=self.table(tuning, parallel_map))

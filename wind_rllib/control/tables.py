@@ -5,7 +5,7 @@ from itertools import product
 
 import numpy as np
 
-from wind_rllib.arrays import Floats
+from wind_rllib.arrays import Floats, ParallelMap
 from wind_rllib.control.site import Site
 from wind_rllib.optimize.robust import robust_table, speed_ramp
 from wind_rllib.optimize.table import Grid, YawTable
@@ -16,13 +16,16 @@ MARGIN = 5.0  # degrees between the largest offset and the yaw limit, so that th
 MARGIN_SHARE = 1 / 3  # of a tight limit, in its place
 
 
-def site_table(site: Site, deviation: float, loss_exponent: float) -> YawTable:
+def site_table(
+    site: Site, deviation: float, loss_exponent: float, parallel_map: ParallelMap = map
+) -> YawTable:
     """Make a robust table in the pairwise model, for every degree and all speeds at which steering pays.
 
     Args:
         site: The farm.
         deviation: The standard deviation of the direction error, in degrees.
         loss_exponent: The loss of power with yaw to assume. A higher one gives smaller offsets.
+        parallel_map: Like `map`, and free to do the work elsewhere.
     """
     speeds = np.arange(0, 2 * site.rated_speed, SPEED_STEP)
     steered = np.flatnonzero(speed_ramp(site.farm, speeds))
@@ -30,7 +33,7 @@ def site_table(site: Site, deviation: float, loss_exponent: float) -> YawTable:
     limit = float(_inside(np.array(site.limits.widest)))
     bounds = _inside(np.array(site.limits.around(grid.speeds, SPEED_STEP)))
     physics = site.physics(1, loss_exponent)
-    table = robust_table(site.model, grid, limit, deviation, physics=physics, bounds=bounds)
+    table = robust_table(site.model, grid, limit, deviation, parallel_map, physics, bounds)
     return replace(table, yaw=table.yaw.astype(np.float32))
 
 

@@ -43,6 +43,10 @@ class Kept:
             self._store(key, tune())
         return self._results[key]
 
+    def has(self, name: str, inputs: Any) -> bool:
+        """Say whether there is a result for these inputs."""
+        return _key(name, inputs) in self._results
+
     def put(self, name: str, result: Any) -> None:
         """Replace the result that depends on no inputs, which `get` gives for None."""
         self._store(_key(name, None), result)

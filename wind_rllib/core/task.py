@@ -11,6 +11,7 @@ its base classes and a caller checks for: `ShowsInputs` here, `core.serving.Serv
 import builtins
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
@@ -225,6 +226,10 @@ class Evaluable(ABC, Generic[ConfigT, PolicyT]):
     @abstractmethod
     def validator(self, compute: Compute) -> Validator[PolicyT]:
         """Prepare the validation episodes and their baselines. The caller closes the validator."""
+
+    def preparing(self, compute: Compute) -> AbstractContextManager[None]:
+        """Within this context, the part of `evaluate` that needs no policy may run on spare cores."""
+        return nullcontext()
 
     @abstractmethod
     def evaluate(self, policy: PolicyT, curve: LearningCurve, compute: Compute) -> Report:

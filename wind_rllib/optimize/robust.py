@@ -6,6 +6,7 @@ out towards cut-in and above rated speed, and they change side with hysteresis.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -22,6 +23,7 @@ WIDEST_NODE_GAP = 3.0  # degrees; a wake is about this narrow, seen from the nex
 RAMP_SPEEDS = 2.0  # m/s over which offsets fade in or out
 FULL_ABOVE_RATED = 2.0  # m/s; waked turbines are still below rated when the free stream is this far above it
 PASSES = 4  # of best responses, at the first speed; half as many at the others
+DIRECTIONS_IN_A_JOB = 45
 SMALLEST_WORTH = 1e-5  # of a turbine's rated power for each degree; for less, it faces the wind
 SMALLEST_JUMP = 5.0  # degrees; a smaller change of side is a smooth crossing of zero
 
@@ -136,7 +138,10 @@ def robust_table(
         assert physics is not None
         if bounds is None:
             bounds = np.multiply.outer([-limit, limit], np.ones(yaw.shape[1::2]))
-        yaw[:, ramp > 0] = _best_responses(model, physics, steered, limit, bounds[:, ramp > 0], deviation)
+        solve = partial(_best_responses, model, physics, limit, bounds[:, ramp > 0], deviation)
+        sectors = np.array_split(grid.directions, -(-len(grid.directions) // DIRECTIONS_IN_A_JOB))
+        jobs = [replace(steered, directions=sector) for sector in sectors]
+        yaw[:, ramp > 0] = np.concatenate(list(parallel_map(solve, jobs)))
     elif ramp.any():
         cases = Cases.of(model.farm, steered.wind)
         settings = OptimizerSettings(method="serial-refine")
@@ -146,7 +151,7 @@ def robust_table(
 
 
 def _best_responses(
-    model: Pairwise, physics: Floats, grid: Grid, limit: float, bounds: Floats, deviation: float
+    model: Pairwise, physics: Floats, limit: float, bounds: Floats, deviation: float, grid: Grid
 ) -> Floats:
     """Let every turbine take its best offset against the others', in passes: (*grid.shape, turbines)."""
     errors, weights = direction_errors(deviation)

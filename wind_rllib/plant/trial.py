@@ -91,6 +91,15 @@ class Trial:
         """Set rollouts in these episodes against that of `standard`."""
         return Comparison(self.episodes, rollouts, "standard", self.controlled)
 
+    def split(self, count: int) -> list["Trial"]:
+        """Deal the episodes out to so many trials. Each draws its own noise; the first keeps the seed."""
+        seed = self.episodes.noise_seed
+        parts = [self.episodes[first::count] for first in range(count)]
+        return [
+            replace(self, episodes=part if seed is None else replace(part, noise_seed=seed + number))
+            for number, part in enumerate(parts)
+        ]
+
     def in_model(self, model: WakeModel | None) -> "Trial":
         """Give the same episodes in another wake model, in this process."""
         return Trial(replace(self.scenario, model=model), self.episodes)
@@ -109,11 +118,22 @@ Contest = tuple[Trial, dict[str, Maker]]  # episodes, and the controllers that m
 
 
 def compare_all(contests: list[Contest], parallel_map: ParallelMap = map) -> list[Comparison]:
-    """Run each contest's controllers through its episodes. `parallel_map` is not used beside a pool."""
-    jobs = [(number, name) for number, (_, makers) in enumerate(contests) for name in makers]
+    """Run each contest's controllers through its episodes.
+
+    A maker that meets the same trial twice runs once. `parallel_map` is not used beside a pool.
+    """
+    jobs = {
+        (id(trial), id(make)): (number, name)
+        for number, (trial, makers) in enumerate(contests)
+        for name, make in makers.items()
+    }
     spread = map if any(trial.pool for trial, _ in contests) else parallel_map
-    rollouts = iter(list(track("Comparing", spread(partial(_run_job, contests), jobs), len(jobs))))
-    return [trial.comparison({name: next(rollouts) for name in makers}) for trial, makers in contests]
+    finished = track("Comparing", spread(partial(_run_job, contests), list(jobs.values())), len(jobs))
+    rollouts = dict(zip(jobs, finished, strict=True))
+    return [
+        trial.comparison({name: rollouts[id(trial), id(make)] for name, make in makers.items()})
+        for trial, makers in contests
+    ]
 
 
 def _run_job(contests: list[Contest], job: tuple[int, str]) -> Rollout:

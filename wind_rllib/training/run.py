@@ -1,6 +1,6 @@
 """One run, from its checkpoint to its report."""
 
-from contextlib import closing
+from contextlib import ExitStack, closing
 
 from wind_rllib.core.kept import Kept
 from wind_rllib.core.report import write_report
@@ -47,12 +47,14 @@ def train_and_report(
         one_torch_thread(),
         closing(Tracker(config, storage.folder, state, name, group, is_mirrored=is_mirrored)) as tracker,
         pool_of(task) as pool,
+        ExitStack() as until_reported,
     ):
         compute = Compute(cluster.parallel_map, pool, cluster.on_ray, Kept(storage.folder, storage.folder))
         if train and not config.stop.reached(state.iterations, state.train_seconds):
             with closing(task.validator(compute)) as validator:
                 training = Training(task, validator, pool, storage, state, tracker)
                 say(f"Training, from iteration {state.iterations}" if state.iterations else "Training")
+                until_reported.enter_context(task.preparing(compute))  # now that the actors have their cores
                 training.run()
         say("Comparing the best policy with the baselines on the test wind")
         report = task.evaluate(load_policy(storage.folder, allow_code=True), state.learning_curve, compute)

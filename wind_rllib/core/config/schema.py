@@ -69,6 +69,11 @@ class TrainingSettings(Settings):
         return noise, rate
 
     @property
+    def num_workers(self) -> int:
+        """The processes that both sample and learn. `auto` is one until a run has counted its cores."""
+        return 1 if self.workers == "auto" else self.workers
+
+    @property
     def is_off_policy(self) -> bool:
         """Whether the algorithm learns from a replay buffer."""
         return self.algorithm in ("sac", "td3")

@@ -1,6 +1,7 @@
 """Steering a farm from its SCADA, within a budget of yaw travel."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
@@ -27,6 +28,7 @@ from wind_rllib.plant.pace import in_minute_steps
 from wind_rllib.plant.simulator import KIND, PlantSimulator
 from wind_rllib.plant.trial import Maker, Trial
 from wind_rllib.plant.turns import turbine_turns
+from wind_rllib.progress import say
 from wind_rllib.remote.simulators import Simulator, Simulators
 from wind_rllib.site.build import build_farm, wind_and_site
 from wind_rllib.site.describe import describe_site, plot_site
@@ -167,7 +169,7 @@ class FieldTask(
     @cached_property
     def tuner(self) -> Tuner:
         """Tunes the baselines and a policy's price of travel, and makes the tuned controllers."""
-        return Tuner(self.site, self.baselines, self.design)
+        return Tuner(self.site, self.baselines, self.design, self._workers)
 
     def tuning(self, name: str) -> Tuning:
         """Give a baseline's constants, which are tuned on the validation wind when first asked for."""
@@ -287,11 +289,16 @@ class FieldTask(
             )
 
     def validator(self, compute: Compute) -> Validator[FieldPolicy]:
+        self._tune_with(compute)
         in_own_plant = compute.pool or not self.learning.experience.needs_truth
         trial = replace(self.validation, pool=compute.pool) if in_own_plant else self.design
         start = self.make_policy({}) if self.learning.value_weights else self._untrained
         travel_value = self.tuner.travel_value(start) if self.config.env.budget_hours else None
         return FieldValidator(self.site, trial, self.baseline("standard"), travel_value, self.learning.reward)
+
+    def preparing(self, compute: Compute) -> AbstractContextManager[None]:
+        self._tune_with(compute)
+        return self.tuner.in_background() if self._workers > 1 else nullcontext()
 
     def evaluate(self, policy: FieldPolicy, curve: LearningCurve, compute: Compute) -> Report:
         return self._report(policy, curve, compute)
@@ -304,7 +311,8 @@ class FieldTask(
         from wind_rllib.tasks.field.own_report import make_own_report  # loads Matplotlib
 
         trials = self._trials(compute)
-        results, test = evaluate_own(self.config, self.site, controller, self.tuner, trials, compute.map)
+        with self.preparing(compute):
+            results, test = evaluate_own(self.config, self.site, controller, self.tuner, trials, compute.map)
         return make_own_report(results, test, self.describe())
 
     def summarize(self, results: Results) -> str:
@@ -337,6 +345,13 @@ class FieldTask(
     @property
     def _is_slow(self) -> bool:
         return self.evaluates_in_pool or _cost(self.model) > AFFORDABLE_COST
+
+    @property
+    def _workers(self) -> int:
+        return self.config.training.num_workers
+
+    def _tune_with(self, compute: Compute) -> None:
+        self.tuner.use(compute.on_workers if self._workers > 1 else map, compute.kept)
 
     @cached_property
     def _untrained(self) -> FieldPolicy:
@@ -374,7 +389,10 @@ class FieldTask(
         from wind_rllib.tasks.field.report import make_report  # loads Matplotlib
 
         policies = {"untrained": self._untrained, "policy": policy} if policy else {}
-        results, comparison = evaluate(self.config, self.tuner, policies, self._trials(compute), compute.map)
+        spread = compute.on_workers if self._workers > 1 else compute.map
+        with self.preparing(compute):
+            results, comparison = evaluate(self.config, self.tuner, policies, self._trials(compute), spread)
+        say("Drawing the report")
         return make_report(results, comparison, curve, self.describe(), self.site)
 
 

@@ -253,7 +253,7 @@ class BatchAlgorithm(StorableAlgorithm):
         self.normalization = Normalization()
         self._schedule = Schedule(config.task)
         self._experience = self.experience_class(config)
-        self._has_workers = resources.num_workers(config.run) > 1
+        self._has_workers = config.run.training.num_workers > 1
         self._recent_episodes = np.zeros((0, 2))
         self._episodes_lifetime = 0
         if self.learner_group.is_local:

@@ -9,7 +9,7 @@ from ray.rllib.callbacks.callbacks import RLlibCallback
 from wind_rllib.core.config.keys import Flat
 from wind_rllib.core.task import AnyTask
 from wind_rllib.errors import InputError
-from wind_rllib.training.cluster.resources import envs_per_runner, num_samplers, num_workers
+from wind_rllib.training.cluster.resources import envs_per_runner, num_samplers
 from wind_rllib.training.sampling.episodes import listens_to
 
 # RLlib's names for keys of a run's config. An algorithm adds its own in `setting_keys`.
@@ -99,7 +99,7 @@ def values_of(task: AnyTask, algorithm: Any) -> dict[str, Any]:
     """
     run = task.config
     keys = SETTING_KEYS | algorithm.setting_keys
-    workers = num_workers(run)
+    workers = run.training.num_workers
     sampled = run.fragment_steps * sum(envs_per_runner(task, 1 + one) for one in range(num_samplers(run)))
     return {name: attrgetter(key)(run) for name, key in keys.items()} | {
         "num_learners": workers if workers > 1 else run.training.learners,
@@ -136,7 +136,7 @@ def changes_to_run(config: Any, untouched: AlgorithmConfig) -> tuple[Flat, list[
     if "seed" in changed:
         changes["seed"] = config.seed
     if "num_learners" in changed:
-        samples = num_workers(config.run) > 1
+        samples = config.run.training.num_workers > 1
         changes["training.workers" if samples else "training.learners"] = max(
             config.num_learners, int(samples)
         )
@@ -170,7 +170,7 @@ def _check_classes(config: Any) -> None:
 
 def _batch_changes(config: Any, changed: set[str]) -> Flat:
     """Environments times fragment steps is the batch, so a new batch size changes one of the two."""
-    workers = max(config.num_learners, 1) if num_workers(config.run) > 1 else 1
+    workers = max(config.num_learners, 1) if config.run.training.num_workers > 1 else 1
     runners = max(config.num_env_runners, 1)
     changes: Flat = {}
     if changed & {"num_envs_per_env_runner", "num_env_runners"}:

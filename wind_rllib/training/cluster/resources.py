@@ -29,15 +29,9 @@ FEWEST_ITERATIONS = 60  # a shorter run is over before workers have made up for 
 FEWEST_SECONDS = 60.0
 
 
-def num_workers(config: Config) -> int:
-    """Count the processes that both sample and learn. `auto` is one until `with_workers` has replaced it."""
-    workers = config.training.workers
-    return 1 if workers == "auto" else workers
-
-
 def num_samplers(config: Config) -> int:
     """Count the processes that sample in an iteration."""
-    return max(config.training.env_runners, num_workers(config))
+    return max(config.training.env_runners, config.training.num_workers)
 
 
 def envs_per_runner(task: AnyTask, runner: int) -> int:
@@ -118,7 +112,7 @@ def pool_bundles(settings: RemoteSettings) -> list[Bundle]:
 def learner_bundles(config: Config) -> list[Bundle]:
     """Give the bundles of a run's remote learners, or of its workers. One on a GPU needs no core."""
     training = config.training
-    workers = num_workers(config)
+    workers = config.training.num_workers
     bundle = {"GPU": training.gpus_per_learner} if training.gpus_per_learner else {"CPU": 1.0}
     return [bundle] * (workers if workers > 1 else training.learners)
 

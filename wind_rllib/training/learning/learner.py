@@ -16,7 +16,6 @@ from torch import Tensor, nn
 from wind_rllib.arrays import Arrays
 from wind_rllib.core.networks.memory import sequence_starts
 from wind_rllib.core.normalization import Normalization
-from wind_rllib.training.cluster.resources import num_workers
 from wind_rllib.training.learning.all_reduce import Peers
 from wind_rllib.training.sampling.env_runner import BatchEnvRunner, SampleSummary
 from wind_rllib.training.sampling.experience import Experience, Update, num_rows
@@ -139,7 +138,7 @@ class BatchLearner(TorchLearner):
         config = self.config
         if config.num_learners > 1:
             self.peers = Peers(group, rank, config.num_learners, torch.device(self.device))
-        if num_workers(config.run) > 1:
+        if config.run.training.num_workers > 1:
             self.runner = config.env_runner_cls(config=config, worker_index=rank + 1)
             self.experience = config.algo_class.experience_class(config)
             self.share_module_with(self.runner)

@@ -32,19 +32,30 @@ def travel_curves(
             `standard` must be among them, and is run once.
         factors: Rough factors on the tuned travel. 1 is always among the points.
         parallel_map: Like `map`, and free to do the work elsewhere.
-        known: Rollouts of the tuned controllers in this trial, which are then not run again.
+        known: Rollouts in this trial, by the labels of `curve_makers`, which are then not run again.
     """
-    labels = {
-        name: {factor: name if factor == 1 else f"{name} at {factor:g}" for factor in sorted({*factors, 1})}
-        for name in families
-        if name != "standard"
-    }
-    makers = {"standard": families["standard"](1.0)}
-    makers |= {label: families[name](factor) for name in labels for factor, label in labels[name].items()}
+    labels, makers = _labels(families, factors), curve_makers(families, factors)
     rollouts = known.rollouts if known else {}
     missing = {label: make for label, make in makers.items() if label not in rollouts}
     rollouts = rollouts | compare_all([(trial, missing)], parallel_map)[0].rollouts
     return TravelCurves(trial.comparison(rollouts), {name: list(labels[name].values()) for name in labels})
+
+
+def curve_makers(
+    families: Mapping[str, Family], factors: Sequence[float] = TRAVEL_FACTORS
+) -> dict[str, Maker]:
+    """Give the controllers that `travel_curves` runs, by label. A tuned one has its family's name."""
+    labels = _labels(families, factors)
+    others = {label: families[name](factor) for name in labels for factor, label in labels[name].items()}
+    return {"standard": families["standard"](1.0)} | others
+
+
+def _labels(families: Mapping[str, Family], factors: Sequence[float]) -> dict[str, dict[float, str]]:
+    return {
+        name: {factor: name if factor == 1 else f"{name} at {factor:g}" for factor in sorted({*factors, 1})}
+        for name in families
+        if name != "standard"
+    }
 
 
 @dataclass(frozen=True)

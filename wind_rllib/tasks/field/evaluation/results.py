@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from wind_rllib.arrays import ParallelMap
 from wind_rllib.control.classical import NAMES, SEARCHED
@@ -15,7 +15,7 @@ from wind_rllib.site.plant_models import PAIRWISE
 from wind_rllib.tasks.field.config import FieldConfig
 from wind_rllib.tasks.field.evaluation.choice import recommend
 from wind_rllib.tasks.field.evaluation.climate import why_not_a_year
-from wind_rllib.tasks.field.evaluation.curves import Family, travel_curves
+from wind_rllib.tasks.field.evaluation.curves import Family, curve_makers, travel_curves
 from wind_rllib.tasks.field.evaluation.exposure import yaw_hours
 from wind_rllib.tasks.field.evaluation.tuning import Tuner
 
@@ -26,6 +26,7 @@ FACING = "facing"  # `closed-loop`'s estimate of the wind, without offsets
 # For each controller, the one that knows the wind as well and only faces it.
 WITHOUT_STEERING = {"robust-table": "pooled", "closed-loop": FACING, "policy": FACING, "untrained": FACING}
 HOURS_OTHERWISE = 1000.0
+PLACES_OF_ERRORS: tuple[Literal["vanes", "encoders"], ...] = "vanes", "encoders"
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ def evaluate(
     Returns:
         The results, and the outcomes behind the headline.
     """
+    prices = {name: tuner.travel_price(policy) for name, policy in policies.items()}
     families: dict[str, Family] = {name: partial(tuner.baseline, name) for name in NAMES}
     families |= {name: partial(tuner.follower, policy) for name, policy in policies.items()}
     makers = {name: family(1.0) for name, family in families.items()} | {FACING: tuner.facing()}
@@ -77,19 +79,25 @@ def evaluate(
     repeats = [trials.test.with_direction_error(degrees) for degrees in errors]
     if has_second := second_name not in (None, model):
         repeats.append(trials.second)
-    say("Running the controllers on the validation wind and the test wind")
-    contests = [(trials.validation, deployable), (trials.test, makers)]
-    chooser, headline, *repeated = compare_all(
-        contests + [(trial, deployable) for trial in repeats], parallel_map
-    )
+    say("Running the controllers on the validation wind")
+    (chooser,) = compare_all([(trials.validation, deployable)], parallel_map)
     recommended = recommend(chooser, config.env.travel_budget)
+
+    say("Running them on the test wind, with more travel and less, and with other errors of direction")
+    places = () if recommended == "standard" else PLACES_OF_ERRORS
+    pair = {name: makers[name] for name in ("standard", recommended)}
+    contests = [(trials.test, makers), (trials.quick, curve_makers(families))]
+    contests += [(trial, deployable) for trial in repeats]
+    contests += [(trials.quick.with_errors_in(place), pair) for place in places]
+    headline, on_curves, *others = compare_all(contests, parallel_map)
+    repeated, moved = others[: len(repeats)], others[len(repeats) :]
     no_year = why_not_a_year(trials.test.scenario.wind)
     simulated_mwh = float(headline.reference_power.mean()) * MWH_A_YEAR
     annual_mwh = None if no_year else config.evaluation.annual_energy_mwh or simulated_mwh
 
     def figures_of(name: str) -> dict[str, Any]:
         if name in policies:
-            tuning = {"travel_price": tuner.travel_price(policies[name])}
+            tuning = {"travel_price": prices[name]}
         else:
             tuning = tuner.tuning(name).model_dump(include=set(SEARCHED[name]))
         return metrics(headline, name, annual_mwh) | _split(headline, name) | {"tuning": tuning}
@@ -102,12 +110,8 @@ def evaluate(
         leads = {other: _lead(headline, "policy", other) for other in (*NAMES[1:], "untrained")}
         controllers["policy"]["lead_over"] = leads
 
-    say("Running them with more travel and with less")
-    is_quick = trials.quick is trials.test
-    curves = travel_curves(
-        trials.quick, families, parallel_map=parallel_map, known=headline if is_quick else None
-    )
-    quick_model = model if is_quick else PAIRWISE
+    curves = travel_curves(trials.quick, families, known=on_curves)
+    quick_model = model if trials.quick is trials.test else PAIRWISE
     results: Results = {
         "recommended": recommended,
         "wake_model": model,
@@ -135,12 +139,8 @@ def evaluate(
         "second_wake_model": None,
         "yaw_hours": yaw_hours(headline, list(deployable), HOURS_OTHERWISE if no_year else HOURS_A_YEAR),
     }
-    if recommended != "standard":
-        say(f"Running {recommended} with the errors in the vanes, and in the encoders")
-        pair = {name: makers[name] for name in ("standard", recommended)}
-        moved = [(trials.quick.with_errors_in(place), pair) for place in ("vanes", "encoders")]
-        vanes, encoders = compare_all(moved, parallel_map)
-        sources = {"as_drawn": curves.comparison, "vanes": vanes, "encoders": encoders}
+    if places:
+        sources = dict(zip(("as_drawn", *places), (curves.comparison, *moved), strict=True))
         results["by_error_source"] = {"wake_model": quick_model} | {
             source: comparison.gain_and_travel(recommended) for source, comparison in sources.items()
         }
