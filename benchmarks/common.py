@@ -153,6 +153,7 @@ class Experiment:
 
         self._make = lambda more: build_task(load_config(preset, [*overrides, *more, "wandb.mode=disabled"]))
         self._task = self._make([])
+        self.config = self._task.config
         self._validator = None
         self.baselines = {}
 

@@ -1,6 +1,6 @@
-"""Runs that are killed, run out of disk, or go on for long."""
+"""Runs that are killed and resumed."""
 
-from common import BIN, fresh, header, results_in, row, run_parts  # isort: skip
+from common import BIN, fresh, header, row, run_parts  # isort: skip
 
 import os
 import re
@@ -73,47 +73,5 @@ def kills():
     )
 
 
-def full_disk():
-    """on a file system of 3 MB, which a file then fills; it needs root, for a mount namespace"""
-    folder = fresh("full-disk")
-    folder.mkdir()
-    script = """mount -t tmpfs -o size=3m tmpfs "$0" && "$@" stop.iterations=5 >/dev/null
-        cat /dev/zero >"$0/filler" 2>/dev/null; "$@" stop.iterations=9 2>&1 >/dev/null | tail -1
-        rm "$0/filler"; "$@" stop.iterations=9 | grep Training"""
-    words = [BIN / "wind-rllib", "train", *SMALL, "wandb.mode=disabled", "--out", folder / "run", "--resume"]
-    said = subprocess.check_output(["unshare", "--mount", "bash", "-c", script, folder, *words], text=True)
-    header("Resumed on a full disk", "Resumed with room again")
-    row(*(f"`{line}`" for line in said.splitlines()))
-
-
-def long_run():
-    """30 minutes of `grid-16`: the memory of all its processes, without mapped files, once a minute"""
-    folder, memory = fresh("long-run"), []
-    run = start("grid-16", "stop.seconds=1800", "--out", folder)
-    next(line for line in run.stdout if line.startswith("Training"))
-    began, family = time.monotonic(), run.children(recursive=True)
-    for line in run.stdout:
-        if "iteration" in line and time.monotonic() - began > 60 * (len(memory) + 1):
-            sizes = [one.memory_info() for one in [run, *run.children(recursive=True)]]
-            memory.append(sum(size.rss - size.shared for size in sizes) / 1e6)
-    run.wait()
-    results = results_in(folder)
-    header(
-        "Memory after 2, 10, 20 and 29 minutes",
-        "Most",
-        "Checkpoints kept",
-        "Processes left behind",
-        "Share of Serial-Refine's gain",
-    )
-    row(
-        ", ".join(f"{memory[minute - 1]:,.0f}" for minute in (2, 10, 20, 29)) + " MB",
-        f"{max(memory):,.0f} MB",
-        len(list((folder / "checkpoints").iterdir())),
-        left_behind(family),
-        f"{results['controllers']['policy']['share_of_serial_refine_percent']:.1f} % after "
-        f"{results['iterations']:,} iterations",
-    )
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, kills, full_disk, long_run)
+    run_parts(__doc__, kills)

@@ -12,20 +12,24 @@ from itertools import product
 import lopsided
 
 import wind_rllib as wr
+from wind_rllib.control.classical import NAMES
 from wind_rllib.control.settings import PhysicsSettings
+from wind_rllib.core.kept import Kept
 from wind_rllib.core.tables import cell
 from wind_rllib.core.task import Compute
 from wind_rllib.files.storage import Storage
 from wind_rllib.plant.settings import ScadaSettings
+from wind_rllib.plant.trial import compare_all
 from wind_rllib.site.plant_models import plant_model
 from wind_rllib.tasks.field.evaluation.curves import TABLES, TravelCurves, travel_curves
-from wind_rllib.tasks.field.evaluation.results import metrics
+from wind_rllib.tasks.field.evaluation.results import FACING, WITHOUT_STEERING, metrics
 from wind_rllib.tasks.field.evaluation.summary import gain_text
 from wind_rllib.tasks.field.evaluation.tuning import Tuner
 from wind_rllib.tasks.loading import build_task, load_config
 from wind_rllib.training import cluster
 
 COMPARED = "standard", "robust-table", "closed-loop"
+FRUGAL = "closed-loop, tuned for the policy's travel"
 GRID = "field-grid-16"
 HELD_OUT = "empirical-gauss"
 FEWER = "evaluation.validation_episodes=120", "evaluation.test_episodes=120"
@@ -74,28 +78,8 @@ def makers_of(task, policies, baselines):
     return makers | {name: task.tuner.follower(policy) for name, policy in policies.items()}
 
 
-def other_seeds(name, preset, seeds, *overrides):
-    """The metrics on test wind of the policies of every seed but the first, by label."""
-    task = task_of(preset)
-    policies = {
-        f"policy, seed {seed}": trained(f"{name}-{seed}", preset, f"seed={seed}", *overrides)
-        for seed in range(1, seeds)
-    }
-    comparison = task.test.compare(makers_of(task, policies, ["standard"]))
-    return {name: metrics(comparison, name) for name in policies}
-
-
-def label(name, results):
-    """Of a controller in the first seed's run."""
-    return name + ", seed 0" * (name == "policy") + " (recommended)" * (name == results["recommended"])
-
-
 def wear(figures):
-    keys = "yaw_degrees_per_hour", "most_yaw_degrees_per_hour", "yaw_starts_per_hour"
-    return [f"{figures[key]:.1f}" for key in keys]
-
-
-WEAR = "Yaw, °/h", "Most, °/h", "Starts/h"
+    return [f"{figures[key]:.1f}" for key in ("yaw_degrees_per_hour", "yaw_starts_per_hour")]
 
 
 def equal_travel(seeds=3):
@@ -123,8 +107,7 @@ def compare_on(task, seeds):
     for name in known.rollouts:
         leads = [name in policies and curves.lead(name, rivals) for rivals in (TABLES[:1], TABLES)]
         times = [cell(lead["times"], lead["times_interval"], ".2f") if lead else "" for lead in leads]
-        travel, _, starts = wear(metrics(known, name))
-        common.row(name, gain_text(known.gain(name)), travel, starts, *times)
+        common.row(name, gain_text(known.gain(name)), *wear(metrics(known, name)), *times)
 
 
 def schemes(seeds=3):
@@ -185,34 +168,43 @@ def unknown_physics(seeds=3):
         )
 
 
-def horns_rev(seeds=3):
-    """`wind-rllib train field` from start to report; of the other seeds, the policy alone."""
-    # All the iterations, on a busy machine too.
-    words = f"stop.iterations={load_config('field').stop.iterations}", "training.workers=1"
-    with common.processor_seconds() as used:
-        folder, seconds = common.timed(lambda: common.command("field", "train", "field", *words))
-    busy = sum(used.values())
-    results = common.results_in(folder)
-    common.header(
-        "Controller", "Gain, %", "MWh a year", "In the second wake model, %", "Vanes off by 8°, %", *WEAR
-    )
-    for name, figures in results["controllers"].items():
-        common.row(
-            label(name, results),
-            gain_text(figures),
-            cell(figures["energy_gain_mwh"], None, ",.0f"),
-            gain_text(results["second_wake_model"]["controllers"][name]),
-            gain_text(results["by_direction_error"][-1]["controllers"][name]),
-            *wear(figures),
+def demo(seeds=3):
+    """`wind-rllib train field`, or the run that `whole_run.py` left; of other seeds, the policy alone."""
+    words = "training.workers=2", "stop.seconds=3000"  # all the iterations, on a busy machine too
+    folder = common.RUNS / "field"
+    if not (folder / "results.json").exists():
+        common.command("field", "train", "field", *words)
+    task = task_of("field", *words)
+    policies = {"policy, seed 0": wr.load_policy(folder)}
+    for seed in range(1, seeds):
+        policies[f"policy, seed {seed}"] = trained(
+            f"field-{seed}", "field", f"seed={seed}", *words, reuse=True
         )
-    for name, figures in other_seeds("field", "field", seeds, *words).items():
-        common.row(name, gain_text(figures), "", "", "", *wear(figures))
-    common.header("Test episodes", "Iterations", "Untrained policy, %", "Minutes", "Minutes of one core")
-    untrained = gain_text(results["untrained_policy"])
-    common.row(
-        results["test_episodes"], results["iterations"], untrained, f"{seconds / 60:.1f}", f"{busy / 60:.1f}"
-    )
+    task.tuner.use(cluster.on_ray, Kept(folder))
+    makers = makers_of(task, policies, NAMES) | {FACING: task.tuner.facing()}
+    # The policy leaves much of the budget unspent, so the best table is tuned again for its travel.
+    travel = task.design.run(makers["policy, seed 0"]).travel.mean()
+    frugal = task_of("field", *words, f"env.travel_budget={travel:.0f}").tuner
+    frugal.use(cluster.on_ray, Kept())
+    families = {name: partial(task.tuner.baseline, name) for name in COMPARED}
+    families[FRUGAL] = partial(frugal.baseline, "closed-loop")
+    (known,) = compare_all([(task.test, makers)], cluster.on_ray)
+    curves = travel_curves(task.test, families, (0.7, 1.3), cluster.on_ray, known)
+    curves = replace(curves, labels=curves.labels | {name: [name] for name in policies})
+    known = curves.comparison
+    lead_title = "Lead at equal travel, points"
+    common.header("Controller", "Gain, %", "Of it steering", "Yaw, °/h", "Starts/h", lead_title)
+    for name in (*NAMES, FRUGAL, *policies):
+        facing = WITHOUT_STEERING.get(name.split(",")[0])
+        lead = name in policies and curves.lead(name, (*TABLES, FRUGAL))
+        common.row(
+            name,
+            gain_text(known.gain(name)),
+            f"{known.lead(name, facing)[0]:+.2f}" if facing else "",
+            *wear(metrics(known, name)),
+            cell(lead["points"], lead["interval"], "+.2f") if lead else "",
+        )
 
 
 if __name__ == "__main__":
-    common.run_parts(__doc__, equal_travel, calibrated, schemes, unknown_physics, horns_rev)
+    common.run_parts(__doc__, demo, equal_travel, calibrated, schemes, unknown_physics)

@@ -1,17 +1,14 @@
 """Steering for lifetime profit, and the models beneath it."""
 
-from common import command, figure, header, reference, results_in, row, run_parts, spent, timed  # isort: skip
+from common import command, figure, header, reference, results_in, row, run_parts, spent  # isort: skip
 
 from itertools import product
 
 import numpy as np
 import pandas as pd
 
-import wind_rllib as wr
 from wind_rllib.loads.model import COMPONENTS, SHIPPED, LoadModel
 from wind_rllib.tasks.loading import load_config
-from wind_rllib.wakes.base import Cases
-from wind_rllib.wind.conditions import Wind
 
 OPENFAST = ["DEL_BLFW", "DEL_BLEW", "DEL_TTYAW", "DEL_TBFA", "DEL_TBSS"]
 # DTU's HAWC2-trained surrogate in PyWake, in kNm at zero yaw and shear 0.2, by wind speed and turbulence.
@@ -60,31 +57,6 @@ def sixteen(seeds=3):
     compare("lifetime", [*product(["informed"], range(seeds)), ("greedy", 0)])
 
 
-def bastankhah():
-    """16 turbines; PyWake has the best of three batch sizes, and returns plain arrays"""
-    farm, rng = wr.Farm.load("grid-4x4", "iea_3.4MW", spacing=500 / 130), np.random.default_rng(0)
-    wind, yaw = (
-        Wind(*rng.uniform([0, 3, 0.04], [360, 25, 0.2], (2000, 3)).T),
-        rng.uniform(-30, 30, (2000, 16)),
-    )
-    ours, library, rates = wr.wake_model("bastankhah", farm), wr.wake_model("pywake", farm), []
-    for batch in (200, 500, 2000):
-        given = library.arguments(Cases.of(farm, wind[:batch]), yaw[:batch])
-        theirs, seconds = timed(
-            lambda given=given: library.library_model(**given, return_simulationResult=False), 3
-        )
-        rates.append(seconds / batch)
-    flow, seconds = timed(lambda: ours.solve(*wind.arrays, yaw), 5)
-    header("PyWake, a case", "`bastankhah`, a case", "Ratio", "Largest difference")
-    difference = np.abs(flow.power - theirs[2][..., 0].T).max() / farm.rated_power
-    row(
-        f"{1e3 * min(rates):.3f} ms",
-        f"{seconds / 2:.4f} ms",
-        f"{min(rates) * 2000 / seconds:.0f}",
-        f"{difference:.0e} of rated power",
-    )
-
-
 def loads():
     """the shipped load model: held-out error, and its levels and trends beside two others'"""
     if not (file := reference("iea-3.4mw/del_vs_yaw.csv")):
@@ -128,4 +100,4 @@ def loads():
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, sixteen, bastankhah, loads)
+    run_parts(__doc__, sixteen, loads)

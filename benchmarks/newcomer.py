@@ -11,7 +11,7 @@ from itertools import cycle
 from pathlib import Path
 
 import psutil
-from common import figure, fresh, header, results_in, row, run_parts, spent, timed
+from common import figure, fresh, header, results_in, row, run_parts, spent
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 HOME = Path(tempfile.gettempdir()) / "wind-rllib-newcomer"
@@ -41,17 +41,6 @@ def install():
         call(sys.executable, "-m", "venv", place)
         call(place / "bin/pip", "install", "--constraint", CLONE / "tested-versions.txt", source)
     call("sh", "docker/install.sh", FROM_DOCKER, cwd=CLONE)
-
-
-def smoke():
-    """the first run of each installation, compiling included"""
-    header("Installed", "`smoke`, compiling included")
-    for place, label in INSTALLED.items():
-        _, seconds = timed(lambda place=place: call(place / "bin/wind-rllib", "train", "smoke"))
-        row(label, f"{seconds:.0f} s")
-    sweep = CLONE / "tune_configs/smoke.yaml"
-    _, seconds = timed(lambda: call(FROM_WHEEL / "bin/wind-rllib", "train", sweep))
-    row("From a wheel, `tune_configs/smoke.yaml` after that", f"{seconds:.0f} s")
 
 
 def measured(*words, cwd=HOME):
@@ -98,23 +87,5 @@ def readme():
         row(f"`make {target}`", *measured("make", target, cwd=CLONE))
 
 
-def bad_input():
-    """exit status, time and message"""
-    header("Bad input", "Exit status", "Time")
-    (HOME / "twice.csv").write_text("x,y\n0,0\n700,0\n0,0\n")
-    (HOME / "held").mkdir(exist_ok=True)
-    (HOME / "held/config.yaml").write_text("seed: 1\n")
-    for words in (
-        "stop.secs=5",
-        "farm.turbine=V90",
-        "wind.file=absent.csv",
-        "farm.layout=twice.csv",
-        "--out held",
-    ):
-        run = (FROM_WHEEL / "bin/python", "-m", "wind_rllib.run", *words.split())
-        done, seconds = timed(lambda run=run: call(*run, check=False))
-        row(f"`{words}`", done.returncode, f"{seconds:.1f} s")
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, install, smoke, main_job, readme, bad_input)
+    run_parts(__doc__, install, main_job, readme)

@@ -9,7 +9,6 @@ import os
 import re
 import secrets
 import subprocess
-import sys
 import tempfile
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -190,94 +189,5 @@ def spread_workers():
         row("Two workers", "the second node is killed", f"one went on, to {share} % of Serial-Refine's gain")
 
 
-AUTOSCALED = """
-import json, os, subprocess, sys, time, ray
-from ray.autoscaler._private.fake_multi_node.node_provider import FAKE_HEAD_NODE_ID as HEAD
-kinds = {"ray.head.default": {"CPU": 0}, "workers": {"CPU": 1}, "simulators": {"CPU": 0, "simulator": 2}}
-config = {
-    "cluster_name": "fake",
-    "max_workers": 2,
-    "idle_timeout_minutes": 0.1,
-    "upscaling_speed": 1.0,
-    "provider": {
-        "type": "external",  # by its own name it needs a file of defaults that Ray's wheel lacks
-        "module": "ray.autoscaler._private.fake_multi_node.node_provider.FakeMultiNodeProvider",
-        "use_node_id_as_ip": True, "disable_node_updaters": True, "disable_launch_config_check": True,
-    },
-    "available_node_types": {
-        name: {"resources": has, "node_config": {}, "min_workers": 0, "max_workers": int("head" not in name)}
-        for name, has in kinds.items()
-    },
-    "head_node_type": "ray.head.default",
-    "auth": {}, "docker": {}, "file_mounts": {}, "cluster_synced_files": [],
-}
-for stage in ("initialization", "setup", "head_setup", "worker_setup", "head_start_ray", "worker_start_ray"):
-    config[f"{stage}_commands"] = []
-with open(os.path.expanduser("~/cluster.json"), "w") as file:
-    json.dump(config, file)
-fake = {"AUTOSCALER_UPDATE_INTERVAL_S": "1", "RAY_FAKE_CLUSTER": "1", "RAY_enable_autoscaler_v2": "1"}
-fake |= {"RAY_CLOUD_INSTANCE_ID": HEAD, "RAY_OVERRIDE_NODE_ID_FOR_TESTING": HEAD}
-head = ["ray", "start", "--head", "--num-cpus=0", f"--autoscaling-config={file.name}"]
-subprocess.run(head, env=os.environ | fake, check=True)
-ray.init("auto", logging_level="ERROR", log_to_driver=False)
-def count():
-    return sum(node["Alive"] for node in ray.nodes()) - 1
-counts = [count()]
-with subprocess.Popen(sys.argv[1:], env=os.environ | {"RAY_ADDRESS": "auto"}, stdout=sys.stderr) as run:
-    while run.poll() is None:
-        counts.append(count())
-        time.sleep(1)
-ended = time.monotonic()
-while count() and time.monotonic() - ended < 120:
-    time.sleep(1)
-print("RESULT", counts[0], max(counts), run.returncode, count(), round(time.monotonic() - ended), flush=True)
-os._exit(0)
-"""
-
-
-def autoscaling():
-    """Ray's fake-node autoscaler, with a node type for env runners and one for simulators, both from zero"""
-    words = [
-        "smoke",
-        "remote={workers: 2, resource: simulator, cpus_per_worker: 0}",
-        "training={env_runners: 1, envs: 1, fragment_steps: 16}",
-        "stop.iterations=5",
-        "evaluation.floris_cases=0",
-    ]
-    with ExitStack() as held:
-        environment = node_environment(held)[0] | {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}  # loopback only
-        # In a process namespace of its own, the whole cluster ends with the script.
-        apart = [
-            "unshare",
-            "--net",
-            "--pid",
-            "--fork",
-            "--kill-child",
-            "--mount-proc",
-            "sh",
-            "-c",
-            'ip link set lo up; "$@"',
-            "sh",
-        ]
-        run = [
-            sys.executable,
-            "-c",
-            AUTOSCALED,
-            BIN / "wind-rllib",
-            "train",
-            *words,
-            "--out",
-            fresh("autoscaling"),
-        ]
-        done = subprocess.run(
-            [*apart, *run], env=environment, capture_output=True, text=True, timeout=400, check=False
-        )
-    found = re.search(r"RESULT (\d+ \d+ 0 .*)", done.stdout)
-    assert found, done.stderr[-3000:]
-    before, most, status, after, seconds = found[1].split()
-    header("Worker nodes before", "During the run", "Its exit status", "After it")
-    row(before, most, status, f"{after}, within {seconds} s")
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, node_loss, spread_workers, autoscaling)
+    run_parts(__doc__, node_loss, spread_workers)

@@ -1,8 +1,7 @@
-"""Simulator pools on loopback: resets, slow simulators, the cost of a step, and faults."""
+"""Simulator pools on loopback: slow resets, many simulators, and overload."""
 
-from common import BIN, fresh, header, results_in, row, run_parts, spent, timed  # isort: skip
+from common import BIN, header, row, run_parts, timed  # isort: skip
 
-import os
 import re
 import subprocess
 import sys
@@ -11,8 +10,6 @@ from contextlib import ExitStack, closing, contextmanager
 from functools import partial
 
 import numpy as np
-import psutil
-import zmq
 from common import ROOT
 
 from wind_rllib.remote.client import Pool
@@ -25,13 +22,6 @@ from light_workers import light_workers
 from toys import Counter
 
 RNG = np.random.default_rng(0)
-ECHO = """
-import sys, zmq
-socket = zmq.Context().socket(zmq.REP)
-socket.connect(f"tcp://127.0.0.1:{sys.argv[1]}")
-while True:
-    socket.send(socket.recv())
-"""
 
 
 @contextmanager
@@ -90,31 +80,6 @@ def resets():
             rates.append(taken / seconds)
     header("Blocking resets", "Asynchronous resets", "Ratio")
     row(*(f"{rate:.0f} samples/s" for rate in rates), f"{rates[1] / rates[0]:.2f}")
-
-
-def round_trips(step):
-    times = [timed(step)[1] for _ in range(5000)]
-    return "{:.2f} and {:.2f} ms".format(*1e3 * np.percentile(times, [50, 99]))
-
-
-def steps():
-    """round trips to a simulator that does nothing, and eight simulators that take 1 s a step"""
-    header("Round trip: median and 99th percentile", "A step, encoding included", "A bare ZeroMQ echo")
-    cores = os.sched_getaffinity(0)
-    for label, allowed in (("Both ends on one core", {min(cores)}), ("On any core", cores)):
-        os.sched_setaffinity(0, allowed)
-        with counters(1, 1, steps=10**9) as client:
-            client.fill(RNG)
-            ours = round_trips(partial(client.step, {"add": np.ones(1)}))
-        with zmq.Context() as context, context.socket(zmq.REQ) as socket:
-            port = socket.bind_to_random_port("tcp://127.0.0.1")
-            with subprocess.Popen([sys.executable, "-c", ECHO, str(port)]) as echo:
-                row(label, ours, round_trips(lambda socket=socket: (socket.send(bytes(60)), socket.recv())))
-                echo.kill()
-    header("Samples at 1 s a step", "Time", "Lost")
-    with counters(8, 8, steps=5, step_seconds=1.0) as client:
-        (taken, lost), seconds = timed(partial(sample, client, 15))
-    row(taken, f"{seconds:.1f} s", lost)
 
 
 @contextmanager
@@ -178,50 +143,5 @@ def overload():
     )
 
 
-def faults():
-    """`pitch-remote` on a pool of 9 started elsewhere; in mid-run 3 workers and the broker are killed"""
-    small = [
-        "evaluation={test_episodes: 9, validation_episodes: 3, episode_steps: 600, settle_steps: "
-        "300, baselines: [], tuning_rounds: 5, validate_every: 10}",
-        "stop.iterations=40",
-    ]
-    with ExitStack() as held:
-        broker, endpoint = held.enter_context(started("broker", "--bind", "tcp://127.0.0.1:0"))
-        server, _ = held.enter_context(
-            started("serve", "pitch-remote", "--workers", "9", "--broker", endpoint)
-        )
-        folder = fresh("pool-faults")
-        words = [
-            "train",
-            "pitch-remote",
-            *small,
-            "remote.workers=0",
-            f"remote.broker={endpoint}",
-            "--out",
-            folder,
-        ]
-        with subprocess.Popen([BIN / "wind-rllib", *words], stdout=subprocess.PIPE, text=True) as run:
-            before = next(
-                line
-                for line in run.stdout
-                if (found := re.search(r"iteration +(\d+)", line)) and int(found[1]) >= 10
-            )
-            for worker in psutil.Process(server.pid).children()[:3]:
-                worker.kill()
-            broker.kill()
-            time.sleep(3)
-            held.enter_context(started("broker", "--bind", endpoint))
-            run.communicate()
-    results = results_in(folder)
-    found = results["controllers"]
-    header("Killed at iteration", "Exit status", "Training", "Blade DEL against `cpc`")
-    row(
-        before.split()[1],
-        run.returncode,
-        spent(results),
-        f"{100 * (found['policy']['blade_del'] / found['cpc']['blade_del'] - 1):+.0f} %",
-    )
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, resets, steps, scale, overload, faults)
+    run_parts(__doc__, resets, scale, overload)
