@@ -31,45 +31,48 @@ nav:
       - tutorial-farm.md
       - tutorial-research.md
       - tutorial-cluster.md
-  - Using it:
-      - commands.md
+  - How-to:
       - files.md
       - scada.md
-      - uplift.md
-      - python.md
-      - own-code.md
-      - optimize.md
-      - evaluation.md
-  - Tasks:
       - field.md
       - field-ppo.md
       - field-deploy.md
       - replay.md
       - opcua.md
-      - field-plant.md
-      - field-report.md
-      - environment.md
-      - lifetime.md
-      - pitch.md
-      - pettingzoo.md
-  - What is simulated:
-      - farms.md
-      - wind.md
-      - wake-models.md
-      - loads.md
-      - openfast.md
-      - qblade.md
-  - Training at scale:
+      - uplift.md
       - training.md
-      - rllib.md
+      - evaluation.md
+      - optimize.md
       - sweeps.md
       - cluster.md
       - pools.md
+      - own-code.md
+      - rllib.md
+      - pettingzoo.md
+      - lifetime.md
+      - loads.md
+      - pitch.md
+      - openfast.md
+      - qblade.md
   - Reference:
-      - results.md
+      - commands.md
       - configuration.md
+      - python.md
       - api.md
+      - field-plant.md
+      - field-report.md
+      - environment.md
+      - farms.md
+      - wind.md
+      - wake-models.md
       - glossary.md
       - formats.md
       - protocol.md
       - architecture.md
+  - Results:
+      - results.md
+      - results-field.md
+      - results-yaw.md
+      - results-loads.md
+      - results-inputs.md
+      - results-speed.md

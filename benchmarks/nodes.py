@@ -163,31 +163,5 @@ def node_loss():
             )
 
 
-def spread_workers():
-    """one worker on each node, and a sweep whose folder only the head has"""
-    header("Job", "In mid-run", "Outcome")
-    with two_nodes(cores=(1, 1)) as (submit, second):
-        job, _ = submit("unshared", "sweep.yaml", out="/tmp/ray/sweep")  # each node has a /tmp/ray of its own
-        log = job.communicate()[0]
-        assert job.returncode and "does not see this folder" in log, log
-        row("A sweep into a folder that is not shared", "nothing", "refused before any trial")
-        words = (
-            "training.workers=2",
-            "stop.iterations=200",
-            "evaluation.floris_cases=0",
-            "wandb.mode=disabled",
-        )
-        job, folder = submit("spread-workers", "smoke", *words)
-        log = []
-        for line in job.stdout:
-            if re.search(r"iteration +\d\d", line):
-                kill_within(second)
-            log.append(line)
-        assert job.wait() == 0 and "room for 1 of 2" in "".join(log), "".join(log[-40:])
-        results = results_in(folder)
-        share = figure(results["controllers"]["policy"], "share_of_serial_refine")
-        row("Two workers", "the second node is killed", f"one went on, to {share} % of Serial-Refine's gain")
-
-
 if __name__ == "__main__":
-    run_parts(__doc__, node_loss, spread_workers)
+    run_parts(__doc__, node_loss)

@@ -90,7 +90,7 @@ def optimize(config: str | Path | None, overrides: Sequence[str], out: Place) ->
     with showing_progress(), cluster.ray_session(), runs.open_output(out) as storage:
         task, files = _build(storage, settings)
         say("\n".join(task.describe()))
-        report = as_table_maker(task).optimize(Compute(cluster.parallel_map))
+        report = as_table_maker(task).optimize(Compute(cluster.parallel_map, on_workers=cluster.on_ray))
         results = _write(storage, task, files, report)
         say(f"Table:  {storage.child('yaw_table.csv')}")
         return results

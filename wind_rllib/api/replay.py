@@ -47,8 +47,8 @@ class Replay:
 
 
 def replay(
-    folder: Place,
-    sources: LocalPath | Sequence[LocalPath],
+    run: Place,
+    scada: LocalPath | Sequence[LocalPath],
     overrides: Sequence[str] = (),
     out: Place | None = None,
     *,
@@ -60,10 +60,10 @@ def replay(
     Ray is not started.
 
     Args:
-        folder: A field run, its folder or its URI.
-        sources: A file of SCADA in any form that `fit_farm` reads, a folder of them, or a list of those.
+        run: A field run, its folder or its URI.
+        scada: A file of SCADA in any form that `fit_farm` reads, a folder of them, or a list of those.
         overrides: Words of the form `key=value` that say how to read them, on top of the run's `scada`.
-        out: A new folder, or an s3:// or gs:// URI. By default `NAME-replay`, after the first of `sources`.
+        out: A new folder, or an s3:// or gs:// URI. By default `NAME-replay`, after the first of `scada`.
         controller: One of the run's controllers. By default the recommended one.
         allow_code: Whether to import the code that the stored run names.
 
@@ -74,8 +74,8 @@ def replay(
         InputError: If the run has no such field controller, a key or a file cannot be used, or `out` already
             holds results.
     """
-    given = local_sources(sources, None)
-    with showing_progress(), runs.open_run(folder) as stored:
+    given = local_sources(scada, None)
+    with showing_progress(), runs.open_run(run) as stored:
         config = runs.stored_config(stored)
         if not isinstance(config, SiteConfig) or not (own := getattr(config, "scada", None)):
             raise InputError(f"{stored.name}: is a {config.task} run. Only a field controller reads SCADA.")
@@ -85,8 +85,8 @@ def replay(
             _check_free(storage)
             deployed = controller_of(stored, controller, None, allow_code)
             assert isinstance(deployed, FieldController)
-            scada = read_records(paths, _layout(settings, deployed), deployed.farm, settings)
-            feed = feed_of(scada, deployed.step_seconds, deployed.northing)
+            records = read_records(paths, _layout(settings, deployed), deployed.farm, settings)
+            feed = feed_of(records, deployed.step_seconds, deployed.northing)
             trace = shadow(deployed, feed)
 
             from wind_rllib.operating.replay import report  # loads Matplotlib
