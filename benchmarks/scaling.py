@@ -96,14 +96,12 @@ def processor_time(function, repeats=3):
 
 def turbines():
     """processor time and memory for a step of training, by the size of the farm"""
-    header("Turbines", "The wake model, two solves", "The rest of sampling", "Learning", "Peak NumPy memory")
+    header("Turbines", "Sampling", "Learning", "Peak NumPy memory")
     few = "evaluation={test_episodes: 1, validation_episodes: 1}"
     for layout in ("grid-2x4", "grid-8x10", "grid-25x32"):
         with built("grid-16", f"farm.layout={layout}", "training.workers=1", few) as algorithm:
             plan = algorithm.plan()
             (batch, summary), sampling = processor_time(partial(algorithm.env_runner.sample, plan=plan))
-            farms = algorithm.env_runner.envs.farm_env
-            solving = processor_time(farms._solve)[1]
             update = algorithm._experience.add(batch, np.random.default_rng(0))
             learning = processor_time(partial(algorithm.learner_group.call, "learn", update, plan))[1]
             tracemalloc.start()
@@ -112,10 +110,7 @@ def turbines():
             tracemalloc.stop()
         row(
             algorithm.config.task.num_agents,
-            *(
-                f"{1e3 * seconds / summary.steps:.3f} ms"
-                for seconds in (solving, sampling - solving, learning)
-            ),
+            *(f"{1e3 * seconds / summary.steps:.3f} ms" for seconds in (sampling, learning)),
             f"{memory / summary.steps / 1e3:,.0f} kB",
         )
 

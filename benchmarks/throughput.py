@@ -68,7 +68,7 @@ def ppo():
     peers = {
         "Stock PPO on FLORIS": stock_ppo(FlorisEnv),
         "Stock PPO on our `Yaw-v0`": stock_ppo("ours"),
-        f"The same with our {training.epochs} epochs, not 30": stock_ppo("ours", num_epochs=training.epochs),
+        "The same with as few epochs as ours": stock_ppo("ours", num_epochs=training.epochs),
     }
     rounds = []
     for _ in range(4):

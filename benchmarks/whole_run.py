@@ -86,7 +86,8 @@ def phases():
             timed(partial(batch.function, part))[1] if is_split else max(batch.seconds)
         )
 
-    *tuning, choosing, testing = batches
+    comparing = [one for one in batches if isinstance(one.items[0], tuple)]
+    tuning = batches[: -len(comparing)]
     of_policies = [one for one in tuning if "policy" in getattr(one.function.args[0], "keywords", {})]
     before = of_policies[
         : [one is other for one, other in zip(tuning, of_policies, strict=False)].count(True)
@@ -100,7 +101,7 @@ def phases():
         "Starting": measured["Starting"][0] + sum(longest(one) - max(one.seconds) for one in before),
         "Training": training,
         "Tuning": max(sum(map(longest, searches)) - training, sum(map(longest, pricing))),
-        "Comparing": longest(choosing) + longest(testing),
+        "Comparing": sum(map(longest, comparing)),
         "The report": measured["The report"][0],
     }
     header("Phase", f"On {os.cpu_count()} cores, s", "Processor time, s", f"Predicted on {MANY} cores, s")

@@ -130,6 +130,21 @@ def test_the_simplest_controller_that_is_not_clearly_beaten_is_recommended(poole
     assert recommend(compared(pooled=pooled, policy=policy), budget) == expected
 
 
+@pytest.mark.parametrize(
+    ("lead", "pooled", "policy", "expected"),
+    [
+        (NOISE, -0.3, 0.5, "policy"),
+        (NOISE, 0.1, 0.5, "pooled"),
+        (NOISE, -0.3, -0.1, "pooled"),
+        (-0.5, -0.3, 0.5, "pooled"),  # a clear lead stands, and the report warns
+    ],
+)
+def test_of_level_controllers_one_that_loses_with_biased_vanes_gives_way(lead, pooled, policy, expected):
+    validation = compared(pooled=(1, 50), policy=(1 + lead, 50))
+    biased = compared(pooled=(pooled, 50), policy=(policy, 50))
+    assert recommend(validation, 70, lambda names: biased) == expected
+
+
 def test_megawatt_hours_follow_the_farms_production():
     comparison = compared(pooled=(0.5 + 0.1 * NOISE, 50))
     figures = metrics(comparison, "pooled", 12_000)

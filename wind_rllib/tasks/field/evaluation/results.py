@@ -81,7 +81,12 @@ def evaluate(
         repeats.append(trials.second)
     say("Running the controllers on the validation wind")
     (chooser,) = compare_all([(trials.validation, deployable)], parallel_map)
-    recommended = recommend(chooser, config.env.travel_budget)
+
+    def with_biased_vanes(names: list[str]) -> Comparison:
+        level = {name: makers[name] for name in ("standard", *names)}
+        return compare_all([(trials.validation.with_direction_error(errors[-1]), level)], parallel_map)[0]
+
+    recommended = recommend(chooser, config.env.travel_budget, with_biased_vanes if any(errors) else None)
 
     say("Running them on the test wind, with more travel and less, and with other errors of direction")
     places = () if recommended == "standard" else PLACES_OF_ERRORS
