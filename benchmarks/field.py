@@ -170,7 +170,8 @@ def unknown_physics(seeds=3):
 
 def demo(seeds=3):
     """`wind-rllib train field`, or the run that `whole_run.py` left; of other seeds, the policy alone."""
-    words = "training.workers=2", "stop.seconds=3000"  # all the iterations, on a busy machine too
+    iterations = load_config("field", ["training.workers=2"]).stop.iterations
+    words = "training.workers=2", f"stop.iterations={iterations}"  # all of them, on a busy machine too
     folder = common.RUNS / "field"
     if not (folder / "results.json").exists():
         common.command("field", "train", "field", *words)
