@@ -85,7 +85,11 @@ def test_links_lead_somewhere_and_commands_have_real_keys(page):
 def test_tables_are_those_that_their_benchmarks_stored():
     text = "".join(page.read_text("utf-8") for page in PAGES)
     shown = list(re.finditer(r"<!-- (\w+\.py [\w-]+) -->\n.*?<!-- end -->", text, re.DOTALL))
-    assert len({one[1] for one in shown}) == len(shown) == text.count("<!-- end -->") > 40
+    assert len({one[1] for one in shown}) == len(shown) == text.count("<!-- end -->")
+    quoted = re.findall(r'"(\w+\.py [\w-]+)"', (ROOT / "benchmarks/papers.py").read_text("utf-8"))
+    assert {RECORDS.file_of(label) for label in (*quoted, *(one[1] for one in shown))} == set(
+        RECORDS.RESULTS.iterdir()
+    )
     assert [one[1] for one in shown if one[0] != RECORDS.block(RECORDS.stored(one[1]))] == []
 
 
@@ -95,18 +99,19 @@ def test_the_readme_quotes_stored_figures():
     gain = {name: float(one["Gain, %"].split()[0]) for name, one in rows.items()}
     times = float(rows["policy, seed 0"]["Times the best table"].split()[0])
     calibrated = float(RECORDS.rows("field.py calibrated")[3]["Times the best table"].split()[0])
-    small, large = (int(one["Ratio"]) // 100 * 100 for one in RECORDS.rows("against_floris.py wake-model"))
+    demo = next(one for one in RECORDS.rows("field.py demo") if one["Controller"] == "policy, seed 0")
+    ours, ahead = (float(demo[title].split()[0]) for title in ("Gain, %", "Lead at equal travel, points"))
     rivals = [one for one in RECORDS.rows("pitch.py searched") if "best-classical" in one["Controller"]]
     lead = min(-float(one["The policy's blade DEL against it, %"].split()[0]) for one in rivals)
     claims = [
         f"at least {int(lead)} % less blade",
         f"the policy gains {gain['policy, seed 0']:.1f} %",
-        f"robust table gains {gain['robust-table']:.1f} %",
-        f"from the wakes {gain['closed-loop']:.1f} %",
-        f"{times:.1f} times the gain of the best table",
+        f"The policy gains {ours:.2f} %",
+        f"steering brings {float(demo['Of it steering']):.2f} of those points",
+        f"classical controller gains {ours - ahead:.2f} %",
+        f"{times:.1f} times the best table's gain",
         f"the lead falls to {calibrated:.1f} times",
-        f"over {small} times as fast at 16 turbines, and over {large} times at 80",
     ]
     assert [claim for claim in claims if claim not in readme] == []
     headline = readme.split("## Headline figures")[1].split("## ")[0]
-    assert len(re.findall(r"\d (?:%|times)", headline)) == 8  # so that a new figure gets its check
+    assert len(re.findall(r"\d (?:%|times)", headline)) == 6  # so that a new figure gets its check
