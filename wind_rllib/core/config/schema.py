@@ -15,7 +15,7 @@ from wind_rllib.remote.settings import RemoteSettings
 from wind_rllib.settings import Count, Fraction, NonNegative, OneOrTwo, Positive, Seed, Settings, Whole
 
 FORMAT = 1
-# The share of its iterations that a run would need with an endless batch; see `scaling.py batches`.
+# The share of its iterations that a run would need with an endless batch, as fitted on `horns-rev`.
 FEWEST_ITERATIONS_SHARE = 1 / 8
 
 ES_KEYS = ("population", "perturbation", "step_size")
