@@ -170,16 +170,16 @@ def test_without_nacelle_positions_the_farms_travel_is_not_claimed(run, tmp_path
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"folder": FIXTURES / "format-1/graph"}, "is a yaw run"),
+        ({"run": FIXTURES / "format-1/graph"}, "is a yaw run"),
         ({"overrides": ["farm.layout=row-3"]}, "farm.layout: a replay is of the run's own farm"),
         ({"overrides": ["colums.power=P"]}, "colums"),
         ({"overrides": ["columns.power=P"]}, "no file has a column 'P'"),
         ({"controller": "best"}, "no controller 'best'"),
-        ({"sources": []}, "Give the SCADA"),
+        ({"scada": []}, "Give the SCADA"),
     ],
 )
 def test_bad_input_is_refused_and_nothing_is_written(run, tmp_path, change, message):
-    given = {"folder": run, "sources": written(record(3, 600), tmp_path / "s.csv"), "controller": "standard"}
+    given = {"run": run, "scada": written(record(3, 600), tmp_path / "s.csv"), "controller": "standard"}
     with pytest.raises(wr.InputError, match=message):
         wr.replay(**given | change, out=tmp_path / "out")
     assert not (tmp_path / "out").exists()
