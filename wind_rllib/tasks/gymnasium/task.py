@@ -39,7 +39,7 @@ class GymnasiumTask(OutsideTask[GymnasiumConfig, "GymnasiumPolicy"]):
 
     def describe(self) -> list[str]:
         source = self.config.env.id or f"served at {self.config.remote.broker}"
-        return [f"Env:   {source}, {self.num_agents} in its action"]
+        return [f"Env:   {source}, with an action of size {self.num_agents}"]
 
     def make_env(self, num_envs: int, simulators: Simulators | None = None) -> BatchEnv:
         simulators = simulators or LocalSimulators(self.simulator_factory(), num_envs)
