@@ -4,8 +4,9 @@ Torch's `DistributedDataParallel` wants one forward pass that reaches every weig
 delays its actor, REINFORCE leaves the critic out and agents take turns. So the gradients are reduced here, in
 one message.
 
-Averaging weights once an iteration instead makes an iteration a few per cent quicker, but learns as much less
-from it. Cutting the slower worker short helps only on busy cores, and a seed would not repeat its run.
+Averaging weights once an iteration instead makes an iteration a few per cent quicker, but on one seed
+it learnt a little less. Cutting the slower worker short helps on busy cores, but a seed would not repeat its
+run.
 """
 
 import os

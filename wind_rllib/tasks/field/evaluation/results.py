@@ -66,6 +66,7 @@ def evaluate(
     Returns:
         The results, and the outcomes behind the headline.
     """
+    # First, so that it goes on beside the baselines' searches.
     prices = {name: tuner.travel_price(policy) for name, policy in policies.items()}
     families: dict[str, Family] = {name: partial(tuner.baseline, name) for name in NAMES}
     families |= {name: partial(tuner.follower, policy) for name, policy in policies.items()}
